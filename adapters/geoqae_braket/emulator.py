@@ -1,0 +1,85 @@
+"""Braket's local emulator, for a profile or a capabilities file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from braket.circuits import Circuit, Noise
+from braket.emulation.local_emulator import LocalEmulator
+from braket.schema_common import BraketSchemaBase
+
+from geoqae._text import brief, read_text
+from geoqae.circuits.native import NativeCircuit, NativeGate
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.simulation import superoperator
+from geoqae.errors import InputError
+from geoqae.execution.backend import Job
+from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
+from geoqae.execution.native import Compiler
+from geoqae.schedules.capabilities import Capabilities
+from geoqae_braket import LOCK, writing
+from geoqae_braket.profiles import PROFILES
+from geoqae_braket.results import readings_of
+from geoqae_braket.targets import read_limits, read_target
+
+_MAX_MEGABYTES = 50
+
+
+def read_capabilities(device: str) -> Any:
+    text = PROFILES.get(device) or read_text(device, max_megabytes=_MAX_MEGABYTES)
+    try:
+        return BraketSchemaBase.parse_raw_schema(text)
+    except Exception as error:
+        raise InputError(
+            f"{device} is not a Braket capabilities document ({brief(error)}): save one from "
+            "AwsDevice(arn).properties.json()."
+        ) from None
+
+
+class BraketEmulator(EmulatorBackend):
+    """An emulator: depolarizing and readout noise, as Braket derives them from a calibration."""
+
+    def __init__(
+        self, capabilities: Any, emulator: Any = None, fuse: bool = True, **compiling: Any
+    ) -> None:
+        try:
+            target, self._limits = read_target(capabilities), read_limits(capabilities)
+            self._emulator = emulator or LocalEmulator.from_device_properties(
+                capabilities.copy(deep=True)
+            )
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"Braket cannot emulate this device ({brief(error)}).") from None
+        super().__init__(Compiler(target, max_width=MAX_EMULATED_QUBITS, **compiling), fuse)
+
+    def capabilities(self, problem: Problem) -> Capabilities:
+        # The emulator's own checks of gates, qubits and edges, which the fast path would skip.
+        self._emulator.validate(writing.verbatim(self.compiler.circuit(problem, 1, 0)))
+        return self.compiler.capabilities(problem, kind="emulator", **self._limits)
+
+    def export(self, job: Job) -> list[tuple[str, str]]:
+        return [
+            ("qasm", writing.openqasm(writing.verbatim(each)))
+            for each in self.compiler.circuits(job)
+        ]
+
+    def layers(self, gates: list[NativeGate]) -> list[list[NativeGate]]:
+        return [[gate] for gate in gates]
+
+    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> Channels:
+        return self._channels_in(Circuit(map(writing.native_instruction, layer)))
+
+    def readout_noise(self, measured: list[int], qubits: list[int]) -> Channels:
+        return self._channels_in(Circuit().measure(measured))
+
+    def emulate(self, circuit: NativeCircuit, shots: int, seed: int) -> Mapping[str, float]:
+        with LOCK:
+            return readings_of(
+                self._emulator.run(writing.verbatim(circuit), shots=shots).result(),
+                circuit.measured,
+            )
+
+    def _channels_in(self, circuit: Any) -> Channels:
+        return [
+            (superoperator(each.operator.to_matrix()), [int(qubit) for qubit in each.target])
+            for each in self._emulator.noise_model.apply(circuit).instructions
+            if isinstance(each.operator, Noise)
+        ]

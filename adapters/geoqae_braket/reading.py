@@ -1,0 +1,82 @@
+"""Braket's circuits and results, read into geoqae's."""
+
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy.linalg import schur
+
+from geoqae._checks import Matrix
+from geoqae.circuits.building import Builder, refuse
+from geoqae.errors import InputError
+from geoqae.inference.histograms import Histogram, histogram_of
+
+
+def read_circuit(subject: Any) -> Builder | None:
+    circuits = sys.modules.get("braket.circuits")
+    if circuits is None or not isinstance(subject, circuits.Circuit):
+        return None
+    builder = Builder()
+    for qubit in sorted(subject.qubits):
+        builder.declare(int(qubit))
+    for instruction in subject.instructions:
+        _read(builder, instruction, circuits)
+    for wanted in subject.result_types:
+        if isinstance(wanted, circuits.ResultType.Probability | circuits.ObservableResultType):
+            for qubit in np.ravel(np.array(list(wanted.target or builder.labels), dtype=object)):
+                builder.measure(int(qubit))
+    builder.other_basis = bool(subject.basis_rotation_instructions)
+    return builder
+
+
+def _read(builder: Builder, instruction: Any, circuits: Any) -> None:
+    op, targets = instruction.operator, [int(qubit) for qubit in instruction.target]
+    name = f"{op.name} on {', '.join(map(str, targets))}"
+    if op.name == "Measure":
+        builder.measure(targets[0])
+    elif op.name == "Reset":
+        refuse(name, "reset")
+    elif isinstance(op, circuits.Noise):
+        refuse(name, "channel")
+    elif op.name in ("MeasureFF", "CCPRx"):
+        refuse(name, "feedback")
+    elif any(
+        hasattr(value, "expression") and not value.expression.is_number
+        for value in getattr(op, "parameters", ())
+    ):
+        refuse(name, "parameter")
+    elif not isinstance(op, circuits.compiler_directive.CompilerDirective):
+        try:
+            matrix = _power(np.asarray(op.to_matrix(), dtype=complex), instruction.power)
+        except NotImplementedError:
+            refuse(name, "opaque")
+        controls = [
+            (int(q), bit)
+            for q, bit in zip(instruction.control, instruction.control_state, strict=True)
+        ]
+        builder.apply(name, matrix, targets, controls)
+
+
+def _power(matrix: Matrix, exponent: float) -> Matrix:
+    if exponent == int(exponent):
+        return np.linalg.matrix_power(matrix, int(exponent)).astype(complex)
+    diagonal, basis = schur(matrix, output="complex")
+    # Rounding must not tip an eigenvalue of −1 to the other branch.
+    angles = np.angle(np.diag(diagonal) * np.exp(-1e-12j)) + 1e-12
+    return np.asarray((basis * np.exp(1j * exponent * angles)) @ basis.conj().T)
+
+
+def read_result(subject: Any) -> Histogram | None:
+    if not type(subject).__module__.startswith("braket.") or not hasattr(
+        subject, "measured_qubits"
+    ):
+        return None
+    if subject.measured_qubits is None:
+        raise InputError("The Braket result holds no shots: run the circuit with shots above 0.")
+    qubits = [int(qubit) for qubit in subject.measured_qubits]
+    # Columns come in the order of first use, so put them in the order of the qubits.
+    order, counts = np.argsort(qubits), Counter[str]()
+    for bits, count in histogram_of(subject.measurements).items():
+        counts["".join(bits[column] for column in order)] += count
+    return counts, sorted(qubits)

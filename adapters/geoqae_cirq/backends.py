@@ -1,0 +1,155 @@
+"""Cirq's simulators and users' own samplers, and the way to its services."""
+
+import contextlib
+import importlib.util
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from geoqae._adapters import missing_extra
+from geoqae._checks import Floats, Matrix, unknown
+from geoqae._text import brief
+from geoqae.circuits.circuit import Gate
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.simulation import marginal
+from geoqae.errors import BackendError
+from geoqae.execution.backend import Backend, DirectBackend
+from geoqae.execution.memory import widest
+from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
+from geoqae.execution.simulator import (
+    MAX_BUILT_GATES,
+    SimulatorBackend,
+    narrow_gates,
+    sampler_capabilities,
+)
+from geoqae.inference.histograms import count_hits
+from geoqae.schedules.capabilities import Capabilities
+from geoqae_cirq import ADAPTER, writing
+
+_ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": text, "run": text}
+
+
+def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
+    service, _, target = device.partition("/")
+    if device in ("simulator", "density_matrix"):
+        return SimulatorBackend(
+            _Engine(device == "density_matrix"), **parse_options(options, SIMULATOR_OPTIONS)
+        )
+    if device in ("willow_pink", "weber"):
+        chosen = parse_options(options, {**TARGET_OPTIONS, "fuse": switch})
+        virtual: Backend = _vendor("google").VirtualProcessor(device, **chosen)
+        return virtual
+    if service == "ionq" and target:
+        chosen = parse_options(options, TARGET_OPTIONS)
+        ionq: Backend = _vendor("ionq").IonQBackend(target, **chosen)
+        return ionq
+    if service == "google" and target:
+        chosen, google = parse_options(options, _ENGINE_OPTIONS), _vendor("google")
+        try:
+            engine: Backend = google.EngineBackend(
+                google.cirq_google.get_engine().get_processor(target), **chosen
+            )
+        except Exception as error:
+            raise BackendError(
+                f"Cannot reach Google's processor {target!r} ({brief(error)}): set "
+                "GOOGLE_CLOUD_PROJECT and application default credentials."
+            ) from None
+        return engine
+    raise unknown("Cirq device", device, ADAPTER.devices)
+
+
+def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
+    ionq, google = sys.modules.get("cirq_ionq"), sys.modules.get("cirq_google")
+    if ionq and isinstance(subject, ionq.Service | ionq.Sampler):
+        # IonQ's sampler hides its job ids and repeats its requests, so its service is used.
+        service, target = getattr(subject, "_service", subject), getattr(subject, "_target", None)
+        parsers = {**TARGET_OPTIONS, "target": text}
+        return lambda options: _vendor("ionq").IonQBackend(
+            service=service, **{"target": target, **parse_options(options, parsers)}
+        )
+    if google and isinstance(subject, google.engine.AbstractProcessor | google.ProcessorSampler):
+        where = {}
+        if isinstance(subject, google.ProcessorSampler):
+            subject, where = (
+                subject.processor,
+                {"config": subject.device_config_name, "run": subject.run_name},
+            )
+        return lambda options: _vendor("google").EngineBackend(
+            subject, **{**where, **parse_options(options, _ENGINE_OPTIONS)}
+        )
+    if isinstance(subject, cirq.Sampler):
+        return lambda options: SamplerBackend(subject, **parse_options(options, {}))
+    return None
+
+
+def _vendor(name: str) -> Any:
+    if importlib.util.find_spec(f"cirq_{name}") is None:
+        raise missing_extra(f"cirq_{name}", "cirq")
+    return importlib.import_module(f"geoqae_cirq.{name}")
+
+
+class _Engine:
+    max_built_gates = MAX_BUILT_GATES
+    lock = contextlib.nullcontext()
+
+    def __init__(self, mixed: bool) -> None:
+        self.mixed = mixed
+
+    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
+        return writing.operations(gates, gate_error)
+
+    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
+        qubits = cirq.LineQubit.range(width)
+        return np.asarray(
+            cirq.Circuit(operations).unitary(qubits, qubits_that_should_be_present=qubits)
+        )
+
+    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
+        return cirq.kraus(operation), [qubit.x for qubit in operation.qubits]
+
+    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
+        gate = (
+            writing.matrix_gate(matrices[0]) if len(matrices) == 1 else cirq.KrausChannel(matrices)
+        )
+        return gate.on(*cirq.LineQubit.range(width))
+
+    def probabilities(
+        self, operations: Sequence[Any], width: int, measured: Sequence[int]
+    ) -> Floats:
+        # The default of single precision drifts by 5e-5 at depth 1,688.
+        kind = cirq.DensityMatrixSimulator if self.mixed else cirq.Simulator
+        simulator = kind(dtype=np.complex128, split_untangled_states=False)
+        result = simulator.simulate(
+            cirq.Circuit(operations), qubit_order=cirq.LineQubit.range(width)
+        )
+        if self.mixed:
+            return marginal(result.final_density_matrix.diagonal().real, measured)
+        return marginal(np.abs(result.final_state_vector) ** 2, measured)
+
+
+class SamplerBackend(DirectBackend):
+    """Any `cirq.Sampler`, which gets one- and two-qubit gates on line qubits, and takes its own shots."""
+
+    def __init__(self, sampler: Any) -> None:
+        self._sampler = sampler
+
+    def capabilities(self, problem: Problem) -> Capabilities:
+        fields: dict[str, Any] = {}
+        if type(self._sampler) in (cirq.Simulator, cirq.DensityMatrixSimulator):
+            fields["max_qubits"] = widest(
+                mixed=isinstance(self._sampler, cirq.DensityMatrixSimulator)
+            )
+            fields["eta"] = 0.0 if self._sampler.noise == cirq.NO_NOISE else None
+        return sampler_capabilities(problem, MAX_BUILT_GATES, **fields)
+
+    def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
+        preparation, iterate = map(writing.operations, narrow_gates(problem))
+        circuit = cirq.Circuit(preparation) + cirq.Circuit(iterate) * depth
+        circuit.append(
+            cirq.Moment(cirq.measure(*map(cirq.LineQubit, problem.objective), key=writing.KEY))
+        )
+        result = self._sampler.run(circuit, repetitions=shots)
+        return count_hits(result.measurements[writing.KEY], None, problem.good)

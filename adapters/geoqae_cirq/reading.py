@@ -1,0 +1,93 @@
+"""Cirq's circuits and results, read into geoqae's."""
+
+import sys
+from typing import Any
+
+import cirq
+import numpy as np
+
+from geoqae.circuits.building import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.errors import InputError
+from geoqae.inference.histograms import Histogram, histogram_of
+
+
+def read_circuit(subject: Any) -> Builder | None:
+    if not isinstance(subject, cirq.AbstractCircuit):
+        return None
+    builder = Builder()
+    for qubit in sorted(subject.all_qubits()):
+        if isinstance(qubit, cirq.GridQubit):
+            builder.declare(qubit, (qubit.row, qubit.col))
+        else:
+            builder.declare(qubit, qubit.x if isinstance(qubit, cirq.LineQubit) else str(qubit))
+    for op in subject.all_operations():
+        _read(builder, op, ())
+    return builder
+
+
+def read_result(subject: Any) -> Histogram | None:
+    ionq = sys.modules.get("cirq_ionq")
+    if ionq is not None and isinstance(subject, ionq.QPUResult):
+        subject = subject.to_cirq_result()
+    if not isinstance(subject, cirq.Result):
+        return None
+    if not subject.measurements:
+        raise InputError("The Cirq result holds no measurement: measure the objective qubits.")
+    return histogram_of(np.hstack(list(subject.measurements.values()))), None
+
+
+def _read(builder: Builder, op: Any, controls: Controls) -> None:
+    op = op.untagged
+    gate, qubits = op.gate, list(op.qubits)
+    if any(qubit.dimension != 2 for qubit in qubits):
+        refuse(op, "acts on a qudit: use qubits")
+    if isinstance(op, cirq.CircuitOperation):
+        if op.repeat_until is not None:
+            refuse(op, "feedback")
+        for part in op.mapped_circuit().all_operations():
+            _read(builder, part, controls)
+    elif cirq.control_keys(op):
+        refuse(op, "feedback")
+    elif cirq.is_parameterized(op):
+        refuse(op, "parameter")
+    elif isinstance(gate, cirq.MeasurementGate):
+        for qubit, inverted in zip(qubits, gate.full_invert_mask(), strict=True):
+            if inverted and qubit not in builder.measured:  # the user's bit is the inverted one
+                builder.apply(op, cirq.unitary(cirq.X), [qubit])
+            builder.measure(qubit)
+    elif isinstance(gate, cirq.PauliMeasurementGate):
+        builder.other_basis = True
+        for qubit in qubits:
+            builder.measure(qubit)
+    elif isinstance(gate, cirq.ResetChannel):
+        refuse(op, "reset")
+    elif isinstance(gate, cirq.StatePreparationChannel):
+        builder.prepare(op, gate.state, qubits)
+    elif not isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
+        _read_gate(builder, op, controls)
+
+
+def _read_gate(builder: Builder, op: Any, controls: Controls) -> None:
+    qubits = list(op.qubits)
+    if (
+        isinstance(op.gate, cirq.ControlledGate)
+        and len(values := list(op.gate.control_values.expand())) == 1
+    ):
+        count = op.gate.num_controls()
+        more = zip(qubits[:count], values[0], strict=True)
+        _read(builder, op.gate.sub_gate.on(*qubits[count:]), [*controls, *more])
+        return
+    # Cirq's decompositions of its own gates may drop a phase, which a control would show.
+    exact = isinstance(
+        op.gate, cirq.MatrixGate | cirq.EigenGate | cirq.CSwapGate | cirq.ControlledGate
+    )
+    small = len(qubits) <= (MAX_MATRIX_QUBITS if exact or controls else 2)
+    parts = None if small else cirq.decompose_once(op, None)
+    if parts is None and len(qubits) <= MAX_MATRIX_QUBITS and cirq.has_unitary(op):
+        builder.apply(op, cirq.unitary(op), qubits, controls)
+        return
+    parts = cirq.decompose_once(op, None) if parts is None else parts
+    if parts is None:
+        refuse(op, "channel" if cirq.has_kraus(op) and not cirq.has_unitary(op) else "opaque")
+    for part in parts:
+        _read(builder, part, controls)

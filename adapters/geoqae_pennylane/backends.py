@@ -1,0 +1,154 @@
+"""PennyLane's simulators, its plugins, and users' own devices."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from geoqae._checks import Floats, Matrix, unknown
+from geoqae._text import brief
+from geoqae.circuits.circuit import Gate
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.simulation import apply_matrix
+from geoqae.errors import InputError
+from geoqae.execution.backend import Backend, DirectBackend
+from geoqae.execution.memory import widest
+from geoqae.execution.options import SIMULATOR_OPTIONS, parse_options
+from geoqae.execution.simulator import (
+    MAX_BUILT_GATES,
+    SimulatorBackend,
+    narrow_gates,
+    sampler_capabilities,
+)
+from geoqae.inference.histograms import count_hits
+from geoqae.schedules.capabilities import Capabilities
+from geoqae_pennylane import LOCK, writing
+
+_SIMULATORS = (
+    "default.qubit",
+    "default.mixed",
+    "lightning.qubit",
+    "lightning.kokkos",
+    "lightning.gpu",
+)
+# Plugins state no price. These are the names of those known to reach a service that may charge.
+_SERVICES = ("ionq", "braket.aws", "qiskit.remote", "aqt", "honeywell", "quantinuum", "rigetti.qpu")
+
+
+def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
+    installed = sorted(qp.devices.device_constructor.plugin_devices)
+    if device not in installed:
+        raise unknown("PennyLane device", device, installed)
+    if device in _SIMULATORS:
+        return SimulatorBackend(_Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
+    parse_options(options, {})
+
+    def build(width: int) -> Any:
+        try:
+            return qp.device(device, wires=width)
+        except Exception as error:
+            raise InputError(
+                f"PennyLane cannot make it ({brief(error)}): pass a device object instead."
+            ) from None
+
+    return DeviceBackend(build, device)
+
+
+def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
+    if not isinstance(subject, qp.devices.Device | qp.devices.LegacyDevice):
+        return None
+
+    def wrap(options: Mapping[str, Any]) -> Backend:
+        parse_options(options, {})
+        return DeviceBackend(lambda width: subject, getattr(subject, "short_name", subject.name))
+
+    return wrap
+
+
+class _Engine:
+    max_built_gates = MAX_BUILT_GATES
+    lock = LOCK
+
+    def __init__(self, device: str) -> None:
+        self._device, self.mixed = device, device == "default.mixed"
+
+    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
+        return writing.operations(gates, gate_error=gate_error)
+
+    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
+        # qp.matrix of a tape widens each gate to all wires first, which costs 8^width a gate.
+        product = np.eye(2**width, dtype=complex).reshape((2,) * width + (-1,))
+        for op in operations:
+            product = apply_matrix(product, op.matrix(), list(op.wires))
+        return product.reshape(2**width, -1)
+
+    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
+        is_channel = isinstance(operation, qp.operation.Channel)
+        return operation.kraus_matrices() if is_channel else [operation.matrix()], list(
+            operation.wires
+        )
+
+    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
+        with qp.QueuingManager.stop_recording():
+            if len(matrices) == 1:
+                return qp.QubitUnitary(matrices[0], range(width))
+            return qp.QubitChannel(matrices, range(width))
+
+    def probabilities(
+        self, operations: Sequence[Any], width: int, measured: Sequence[int]
+    ) -> Floats:
+        with qp.QueuingManager.stop_recording():
+            # The identities fix the wires' order, and keep idle ones.
+            idle = [qp.Identity(wire) for wire in range(width)]
+            tape = qp.tape.QuantumScript([*idle, *operations], [qp.probs(wires=list(measured))])
+            return np.asarray(qp.device(self._device, wires=width).execute(tape), dtype=float)
+
+
+class DeviceBackend(DirectBackend):
+    """Any PennyLane device, which takes its own shots of every gate."""
+
+    def __init__(self, build: Callable[[int], Any], device_name: str) -> None:
+        self._build, self._device_name = build, device_name
+        self._devices: dict[int, Any] = {}
+        self.name = f"pennylane:{device_name}"
+
+    def _device(self, width: int) -> Any:
+        if width not in self._devices:
+            self._devices[width] = self._build(width)
+        return self._devices[width]
+
+    def capabilities(self, problem: Problem) -> Capabilities:
+        with LOCK:
+            device = self._device(problem.width)
+        fields: dict[str, Any] = {"max_qubits": len(device.wires) if device.wires else None}
+        # A transformed device, as from qp.add_noise, is a subclass with the same name.
+        stock = type(device).__module__.split(".")[0] in ("pennylane", "pennylane_lightning")
+        plain = (
+            stock
+            and not hasattr(device, "original_device")
+            and not getattr(device, "readout_err", None)
+        )
+        if self._device_name.startswith(_SERVICES):
+            fields |= {"kind": "hardware", "paid": True, "remote": True}
+        elif plain and self._device_name in (*_SIMULATORS, "reference.qubit"):
+            room = widest(mixed=self._device_name == "default.mixed")
+            fields = {
+                "kind": "external",
+                "eta": 0.0,
+                "max_qubits": min(fields["max_qubits"] or room, room),
+            }
+        return sampler_capabilities(problem, MAX_BUILT_GATES, **fields)
+
+    def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
+        with LOCK, qp.QueuingManager.stop_recording():
+            device = self._device(problem.width)
+            wires = list(device.wires or range(problem.width))
+            preparation, iterate = (
+                writing.operations(gates, wires) for gates in narrow_gates(problem)
+            )
+            measurement = qp.sample(wires=[wires[qubit] for qubit in problem.objective])
+            tape = qp.tape.QuantumScript(preparation + iterate * depth, [measurement], shots=shots)
+            # One tape a call: a cache repeats samples, and some plugins share shots in a batch.
+            (samples,) = qp.execute([tape], device, cache=False)
+        return count_hits(np.reshape(samples, (-1, len(problem.objective))), None, problem.good)

@@ -1,0 +1,149 @@
+"""PennyLane's functions, QNodes and tapes, read into geoqae's circuits."""
+
+import inspect
+import itertools
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from geoqae._text import brief
+from geoqae.circuits.building import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.errors import ConversionError, GeoqaeError, InputError, UnsupportedCircuitError
+from geoqae.inference.histograms import Histogram
+from geoqae_pennylane import LOCK
+
+
+def read_circuit(subject: Any) -> Builder | None:
+    if not isinstance(subject, qp.tape.QuantumScript | qp.operation.Operator) and not callable(
+        subject
+    ):
+        return None
+    with LOCK:
+        tape, builder = _tape_of(subject), Builder()
+        declared = subject.device.wires if isinstance(subject, qp.QNode) else None
+        wires = [wire for wire in tape.wires if not isinstance(wire, qp.allocation.DynamicWire)]
+        for wire in declared or (
+            sorted(wires) if all(isinstance(w, int) for w in wires) else wires
+        ):
+            builder.declare(wire)
+        everything = builder.labels
+        with qp.QueuingManager.stop_recording():
+            reader = _Reader(builder)
+            for op in tape.operations:
+                reader.read(op, ())
+        for measurement in tape.measurements:
+            _read_measurement(builder, measurement, everything)
+        return builder
+
+
+def read_result(subject: Any) -> Histogram | None:
+    """PennyLane's results are plain dicts and arrays, which the core reads."""
+    return None
+
+
+def _tape_of(subject: Any) -> Any:
+    if isinstance(subject, qp.tape.QuantumScript):
+        return subject
+    if isinstance(subject, qp.operation.Operator):
+        return qp.tape.QuantumScript([subject])
+    function = subject.func if isinstance(subject, qp.QNode) else subject
+    try:
+        inspect.signature(function).bind()
+    except TypeError as error:
+        raise UnsupportedCircuitError(
+            f"The function {getattr(function, '__name__', function)} has an unbound parameter "
+            f"({error}): bind it first, as in functools.partial(function, 0.3)."
+        ) from None
+    if isinstance(subject, qp.QNode):
+        try:
+            return qp.workflow.construct_tape(subject, level="user")()
+        except ValueError as error:
+            raise InputError(f"The QNode does not make one circuit ({brief(error)}).") from None
+    if isinstance(getattr(subject, "func", None), qp.QNode):  # functools.partial of a QNode
+        return qp.workflow.construct_tape(subject.func, level="user")(
+            *subject.args, **subject.keywords
+        )
+    tape = qp.tape.make_qscript(function)()
+    if not tape.operations and not tape.measurements:
+        raise InputError("The function applies no PennyLane operation: pass the circuit itself.")
+    return tape
+
+
+def _read_measurement(builder: Builder, measurement: Any, everything: list[Hashable]) -> None:
+    if isinstance(measurement, qp.measurements.StateMP) or measurement.mv is not None:
+        return
+    observable = measurement.obs
+    if observable is not None:
+        words = observable.pauli_rep
+        only_z = words is not None and all(set(word.values()) <= {"Z"} for word in words)
+        builder.other_basis |= not (
+            only_z or (words is None and not observable.diagonalizing_gates())
+        )
+    for wire in measurement.wires or everything:
+        builder.measure(wire)
+
+
+class _Reader:
+    def __init__(self, builder: Builder) -> None:
+        self._builder = builder
+        self._work: dict[Hashable, str] = {}
+        self._numbers = itertools.count()
+
+    def read(self, op: Any, controls: Controls) -> None:
+        if isinstance(
+            op, qp.Barrier | qp.WireCut | qp.Snapshot | qp.Identity | qp.allocation.Deallocate
+        ):
+            return
+        if isinstance(op, qp.allocation.Allocate):  # each gets a fresh qubit, which starts at 0
+            self._work |= {wire: f"work{next(self._numbers)}" for wire in op.wires}
+        elif isinstance(op, qp.ops.MidMeasure):
+            if op.reset or op.postselect is not None:
+                refuse(f"measure on {op.wires[0]}", "reset" if op.reset else "feedback")
+            self._builder.measure(op.wires[0])
+        elif isinstance(op, qp.ops.Conditional):
+            refuse(f"cond({op.base})", "feedback")
+        elif isinstance(op, qp.operation.Channel | qp.QubitDensityMatrix):
+            refuse(op, "channel")
+        elif getattr(op, "batch_size", None) is not None:
+            refuse(op.name, "has a batch of parameters: give one value")
+        else:
+            try:
+                self._read_gate(op, controls)
+            except GeoqaeError:
+                raise
+            except Exception as error:
+                raise ConversionError(
+                    f"PennyLane cannot expand {op.name} ({brief(error)})."
+                ) from error
+
+    def _labels(self, wires: Any) -> list[Hashable]:
+        return [self._work.get(wire, wire) for wire in wires]
+
+    def _read_gate(self, op: Any, controls: Controls) -> None:
+        builder, labels = self._builder, self._labels(op.wires)
+        name = f"{op.name} on {', '.join(map(str, labels))}"
+        if isinstance(op, qp.GlobalPhase):
+            builder.apply(
+                name, [[np.exp(-1j * complex(qp.math.toarray(op.data[0])))]], [], controls
+            )
+        elif isinstance(op, qp.StatePrep) and not controls and builder.is_fresh(labels):
+            state = op.state_vector(op.wires)
+            builder.prepare(
+                name,
+                np.ravel(state.toarray() if hasattr(state, "toarray") else qp.math.toarray(state)),
+                labels,
+            )
+        elif isinstance(op, qp.ops.Controlled) and len(labels) > 2:
+            more = zip(self._labels(op.control_wires), map(int, op.control_values), strict=True)
+            self.read(op.base, [*controls, *more])
+        elif op.has_matrix and (len(labels) <= 2 or isinstance(op, qp.QubitUnitary)):
+            builder.apply(name, qp.math.toarray(op.matrix()), labels, controls)
+        elif op.has_decomposition:
+            for part in op.decomposition():
+                self.read(part, controls)
+        elif op.has_matrix and len(labels) <= MAX_MATRIX_QUBITS:
+            builder.apply(name, qp.math.toarray(op.matrix()), labels, controls)
+        else:
+            refuse(name, "opaque")

@@ -1,0 +1,5 @@
+"""Qiskit's circuits, results, simulator and samplers for geoqae."""
+
+from geoqae._adapters import Adapter
+
+ADAPTER = Adapter(__name__, "qiskit", {"statevector": "Qiskit's Statevector simulator"})

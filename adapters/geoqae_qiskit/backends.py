@@ -1,0 +1,110 @@
+"""Qiskit's simulator, and users' own samplers."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, primitives, qasm3
+from qiskit.circuit import library
+from qiskit.quantum_info import Operator, Statevector
+
+from geoqae._checks import Floats, Matrix, unknown
+from geoqae.circuits.circuit import Gate
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.to_qiskit import measured_circuit
+from geoqae.errors import InputError
+from geoqae.execution.backend import Backend, DirectBackend, Job
+from geoqae.execution.memory import widest
+from geoqae.execution.native import Compiler
+from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options
+from geoqae.execution.simulator import MAX_BUILT_GATES, SimulatorBackend, sampler_capabilities
+from geoqae.inference.histograms import count_hits
+from geoqae.schedules.capabilities import Capabilities
+from geoqae_qiskit import writing
+from geoqae_qiskit.targets import read_target
+
+
+def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
+    if device != "statevector":
+        raise unknown("Qiskit device", device, ["statevector"])
+    return SimulatorBackend(_Engine(), **parse_options(options, SIMULATOR_OPTIONS))
+
+
+def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
+    if not isinstance(subject, primitives.BaseSamplerV2):
+        return None
+    parsers = {**TARGET_OPTIONS, "target": lambda name, value: value}
+    return lambda options: SamplerBackend(subject, **parse_options(options, parsers))
+
+
+class _Engine:
+    mixed = False
+    max_built_gates = MAX_BUILT_GATES
+    lock = contextlib.nullcontext()
+
+    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
+        return writing.operations(gates)
+
+    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
+        circuit = QuantumCircuit(width)
+        for operation in operations:
+            circuit.append(*operation)
+        return np.asarray(Operator(circuit).reverse_qargs().data)
+
+    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
+        return [Operator(operation[0]).data], operation[1][::-1]
+
+    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
+        return library.UnitaryGate(matrices[0], check_input=False), list(reversed(range(width)))
+
+    def probabilities(
+        self, operations: Sequence[Any], width: int, measured: Sequence[int]
+    ) -> Floats:
+        state = Statevector.from_int(0, (2,) * width)
+        for instruction, qubits in operations:
+            state = state.evolve(instruction, qubits)
+        return np.asarray(state.probabilities(list(measured)[::-1]))
+
+
+class SamplerBackend(DirectBackend):
+    """Any `SamplerV2`. With a target, its own or a given one, circuits are compiled and twirled."""
+
+    def __init__(self, sampler: Any, target: Any = None, **compiling: Any) -> None:
+        device = getattr(sampler, "backend", None)
+        device = device() if callable(device) else device
+        target = getattr(device, "target", None) if target is None else target
+        if target is None and compiling:
+            raise InputError("twirl and qubits need a device to compile for: pass target= too.")
+        self._sampler, self._width = sampler, getattr(target, "num_qubits", None)
+        self._compiler = None if target is None else Compiler(read_target(target), **compiling)
+        self._local = type(sampler) is primitives.StatevectorSampler
+        self._in_cloud = hasattr(device, "service")  # as IBM's real backends have
+
+    def capabilities(self, problem: Problem) -> Capabilities:
+        fields: dict[str, Any] = {"paid": self._in_cloud, "remote": self._in_cloud}
+        if self._local:
+            fields |= {"kind": "simulator", "eta": 0.0, "readout": 0.0, "max_qubits": widest()}
+        elif self._in_cloud:
+            fields |= {"kind": "hardware", "max_shots": 100_000}
+        if self._compiler:
+            return self._compiler.capabilities(problem, **fields)
+        return sampler_capabilities(problem, MAX_BUILT_GATES, **fields)
+
+    def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
+        # With a fixed seed it would use the same random numbers at every depth.
+        sampler = primitives.StatevectorSampler(seed=seed) if self._local else self._sampler
+        result = sampler.run([self._circuit(problem, depth, seed)], shots=shots).result()
+        good = self._compiler.good_readings(problem, seed) if self._compiler else problem.good
+        return count_hits(result, None, good)
+
+    def export(self, job: Job) -> list[tuple[str, str]]:
+        circuits = (
+            self._circuit(job.problem, *pair) for pair in zip(job.depths, job.seeds, strict=True)
+        )
+        return [("qasm", qasm3.dumps(circuit)) for circuit in circuits]
+
+    def _circuit(self, problem: Problem, depth: int, seed: int) -> Any:
+        if self._compiler is None or self._width is None:
+            return measured_circuit(problem, depth)
+        return writing.native(self._compiler.circuit(problem, depth, seed), self._width)

@@ -1,0 +1,37 @@
+"""geoqae's circuits, written as Qiskit's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import library
+
+from geoqae.circuits.circuit import Gate
+from geoqae.circuits.native import NativeCircuit
+from geoqae.circuits.to_qiskit import to_qiskit
+
+_DENSE_QUBITS = 6
+
+
+def operations(gates: Sequence[Gate]) -> list[tuple[Any, list[int]]]:
+    """Instructions with their qubits, least significant first."""
+    written = []
+    for gate in gates:
+        count = len(gate.qubits)
+        if not gate.controls or count <= _DENSE_QUBITS:
+            written.append(
+                (library.UnitaryGate(gate.full_matrix, check_input=False), [*gate.qubits[::-1]])
+            )
+        else:
+            alone = gate.renamed({qubit: place for place, qubit in enumerate(gate.qubits)})
+            written.append((to_qiskit([alone], count).to_gate(), [*gate.qubits]))
+    return written
+
+
+def native(circuit: NativeCircuit, width: int) -> Any:
+    """A circuit in the target's own instructions, which samplers run as it is."""
+    written = QuantumCircuit(width, len(circuit.measured))
+    for name, qubits, angles in circuit.gates:
+        getattr(written, {"zz": "rzz", "xx": "rxx"}.get(name, name))(*angles, *qubits)
+    written.measure(circuit.measured, range(len(circuit.measured)))
+    return written

@@ -1,0 +1,124 @@
+"""Quantum amplitude estimation across frameworks and devices, in one exact likelihood.
+
+The names in `__all__`, and those of `geoqae.theory` and `geoqae.plots`, are public. Each is
+imported on first use, so `import geoqae` loads nothing heavy.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from geoqae import theory
+    from geoqae.circuits.problem import Problem
+    from geoqae.errors import (
+        BackendError,
+        ConversionError,
+        GeoqaeError,
+        InputError,
+        NotAcceptedError,
+        RunError,
+        UnsupportedCircuitError,
+    )
+    from geoqae.execution.api import estimate, estimate_many, plan, submit
+    from geoqae.execution.backend import Backend, DirectBackend, Job
+    from geoqae.execution.comparison import compare
+    from geoqae.execution.conformance import check_backend
+    from geoqae.execution.registry import backend, register_backend
+    from geoqae.execution.results import RunStatus
+    from geoqae.execution.stored import cancel, merge, resume, status
+    from geoqae.inference.batch import fit_many
+    from geoqae.inference.counts import Counts
+    from geoqae.inference.estimate import Estimate
+    from geoqae.inference.files import read_counts, write_counts
+    from geoqae.inference.fitting import fit
+    from geoqae.inference.integral import Integral
+    from geoqae.montecarlo.distributions import Loader, LogNormal, Table
+    from geoqae.montecarlo.integration import integrate
+    from geoqae.reporting import plots
+    from geoqae.schedules.capabilities import Capabilities
+    from geoqae.schedules.plan import Plan
+    from geoqae.schedules.schedule import Schedule
+
+_HOMES = {
+    "circuits.problem": "Problem",
+    "errors": "BackendError ConversionError GeoqaeError InputError NotAcceptedError RunError "
+    "UnsupportedCircuitError",
+    "execution.api": "estimate estimate_many plan submit",
+    "execution.backend": "Backend DirectBackend Job",
+    "execution.comparison": "compare",
+    "execution.conformance": "check_backend",
+    "execution.registry": "backend register_backend",
+    "execution.results": "RunStatus",
+    "execution.stored": "cancel merge resume status",
+    "inference.batch": "fit_many",
+    "inference.counts": "Counts",
+    "inference.estimate": "Estimate",
+    "inference.files": "read_counts write_counts",
+    "inference.fitting": "fit",
+    "inference.integral": "Integral",
+    "montecarlo.distributions": "Loader LogNormal Table",
+    "montecarlo.integration": "integrate",
+    "schedules.capabilities": "Capabilities",
+    "schedules.plan": "Plan",
+    "schedules.schedule": "Schedule",
+}
+_MODULES = {"plots": "reporting.plots", "theory": "theory"}
+
+__all__ = [
+    "Backend",
+    "BackendError",
+    "Capabilities",
+    "ConversionError",
+    "Counts",
+    "DirectBackend",
+    "Estimate",
+    "GeoqaeError",
+    "InputError",
+    "Integral",
+    "Job",
+    "Loader",
+    "LogNormal",
+    "NotAcceptedError",
+    "Plan",
+    "Problem",
+    "RunError",
+    "RunStatus",
+    "Schedule",
+    "Table",
+    "UnsupportedCircuitError",
+    "backend",
+    "cancel",
+    "check_backend",
+    "compare",
+    "estimate",
+    "estimate_many",
+    "fit",
+    "fit_many",
+    "integrate",
+    "merge",
+    "plan",
+    "plots",
+    "read_counts",
+    "register_backend",
+    "resume",
+    "status",
+    "submit",
+    "theory",
+    "write_counts",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("geoqae")
+    if name in _MODULES:
+        return importlib.import_module(f"geoqae.{_MODULES[name]}")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(importlib.import_module(f"geoqae.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'geoqae' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

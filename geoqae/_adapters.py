@@ -1,0 +1,67 @@
+"""Finds backends and framework adapters through entry points, importing them on first use."""
+
+import importlib
+import importlib.util
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from geoqae.errors import InputError
+
+GROUP = "geoqae.backends"
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """A package that joins a framework to geoqae. Calling it makes one of its backends.
+
+    The package has a module `reading`, with `read_circuit` and `read_result`, and a module
+    `backends`, with `make_backend` and `wrap_device`. The functions that are handed a user's
+    object return None if it is not their framework's.
+
+    Attributes:
+        package: The adapter's import name.
+        framework: The framework's import name, which is also the name of its extra.
+        devices: What `geoqae backends` lists: a description for each device string.
+    """
+
+    package: str
+    framework: str
+    devices: Mapping[str, str]
+
+    @property
+    def installed(self) -> bool:
+        return importlib.util.find_spec(self.framework) is not None
+
+    def function(self, module: str, name: str) -> Any:
+        if not self.installed:
+            raise missing_extra(self.framework, self.framework)
+        return getattr(importlib.import_module(f"{self.package}.{module}"), name)
+
+    def __call__(self, device: str, **options: str) -> Any:
+        return self.function("backends", "make_backend")(device, options)
+
+
+def missing_extra(module: str, extra: str) -> InputError:
+    return InputError(f"{module} is not installed: run pip install 'geoqae[{extra}]'.")
+
+
+@cache
+def providers() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=GROUP)}
+
+
+def ask_adapters(module: str, name: str, subject: Any) -> Any:
+    """The first answer of an adapter about a user's object, or None.
+
+    Only frameworks that are already imported are asked: no other can have made the object.
+    """
+    for framework, point in providers().items():
+        if sys.modules.get(framework) is not None and isinstance(adapter := point.load(), Adapter):
+            answer = adapter.function(module, name)(subject)
+            if answer is not None:
+                return answer
+    return None

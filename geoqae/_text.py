@@ -1,0 +1,78 @@
+"""Reading text files as people save them, and showing users' text as text."""
+
+import codecs
+import os
+import unicodedata
+from pathlib import Path
+
+from geoqae.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_text(path: PathLike, *, max_megabytes: int, encoding: str | None = None) -> str:
+    """Decodes a file by its byte-order mark, else as UTF-8, UTF-16 or Windows-1252.
+
+    All line ends become `\\n`.
+    """
+    limit = max_megabytes * 10**6
+    try:
+        with Path(path).open("rb") as file:
+            # A pipe has no size, so the read is bounded as well.
+            too_big = os.fstat(file.fileno()).st_size > limit
+            raw = b"" if too_big else file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {str(path)[:200]}: {cause}; check the path.") from None
+    if too_big or len(raw) > limit:
+        raise InputError(f"{path} is over the limit of {max_megabytes} MB: use a smaller file.")
+    try:
+        text = raw.decode(encoding) if encoding else _decode(raw)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"Cannot decode {path} ({error}): save it as UTF-8 text.") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file: save it as UTF-8 text.")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    even, odd = raw[0:512:2].count(0), raw[1:512:2].count(0)
+    if abs(even - odd) > min(len(raw), 512) / 4:
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def printable(text: str) -> str:
+    """Spells out control characters, so that a name cannot steer a terminal."""
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs")
+        else character
+        for character in text
+    )
+
+
+def brief(error: BaseException) -> str:
+    """One bounded line about another library's exception."""
+    text = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+    return text if len(text) <= 300 else f"{text[:150]} … {text[-150:]}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

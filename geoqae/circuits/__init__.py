@@ -1,0 +1,1 @@
+"""The neutral circuit, Problem, the Grover iterate, compilation and twirling."""

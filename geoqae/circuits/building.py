@@ -1,0 +1,161 @@
+"""What every reader of a framework's circuits writes into."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoqae._checks import Floats, Matrix
+from geoqae.circuits.circuit import SWAP, Gate, Multiplexer, Operation, X, same
+from geoqae.errors import InputError, UnsupportedCircuitError
+
+# The widest operation that is taken as a dense matrix when nothing else describes it.
+MAX_MATRIX_QUBITS = 12
+
+Controls = Sequence[tuple[Hashable, int]]  # each control's label, and the value that it must read
+
+REASONS = {
+    "reset": "is a reset, which has no inverse: use a fresh qubit instead",
+    "channel": "is a channel, which has no inverse: remove it, and put noise on the backend",
+    "parameter": "has an unbound parameter: bind it to a number first",
+    "feedback": "depends on a measurement: use a controlled gate instead",
+    "opaque": "has neither a matrix nor a decomposition: define it in terms of gates",
+}
+
+
+def refuse(operation: object, reason: str) -> NoReturn:
+    name = " ".join(str(operation).split())[:120]
+    raise UnsupportedCircuitError(f"The operation {name} {REASONS.get(reason, reason)}.")
+
+
+class Builder:
+    """Collects a circuit under the user's own qubit labels.
+
+    Attributes:
+        operations: What has been applied, on qubits numbered in the order of `labels`.
+        measured: The labels of the measured qubits, in the order of their bits.
+        other_basis: Whether a dropped measurement was not in the computational basis.
+    """
+
+    def __init__(self) -> None:
+        self.operations: list[Operation] = []
+        self.measured: list[Hashable] = []
+        self.other_basis = False
+        self._numbers: dict[Hashable, int] = {}
+        self._aliases: dict[Hashable, Hashable] = {}
+        self._touched: set[int] = set()
+
+    @property
+    def labels(self) -> list[Hashable]:
+        return list(self._numbers)
+
+    def declare(self, label: Hashable, *aliases: Hashable) -> int:
+        """Adds a qubit, which the user may also call by any of `aliases`. Returns its number."""
+        for alias in aliases:
+            self._aliases.setdefault(alias, label)
+        return self._numbers.setdefault(label, len(self._numbers))
+
+    def find(self, label: Any) -> int:
+        """The number of the qubit that a user means. Text matches the way a label prints."""
+        names = {**self._aliases, **{known: known for known in self._numbers}}
+        if isinstance(label, Hashable) and label in names:
+            return self._numbers[names[label]]
+        for name, known in names.items():
+            if isinstance(label, str) and str(name).replace(" ", "") == label.replace(" ", ""):
+                return self._numbers[known]
+        shown = ", ".join(map(str, self.labels[:24])) + ", ..." * (len(self._numbers) > 24)
+        raise InputError(f"The qubit {label!r} is not in the circuit: choose from {shown}.")
+
+    def is_fresh(self, labels: Iterable[Hashable]) -> bool:
+        return not any(self._numbers.get(label) in self._touched for label in labels)
+
+    def measure(self, label: Hashable) -> None:
+        self.declare(label)
+        if label not in self.measured:
+            self.measured.append(label)
+
+    def apply(
+        self, name: object, matrix: ArrayLike, labels: Sequence[Hashable], controls: Controls = ()
+    ) -> None:
+        """Applies a unitary, whose most significant qubit is `labels[0]`."""
+        unitary = np.array(matrix, dtype=complex)
+        if unitary.shape != (2 ** len(labels),) * 2:
+            refuse(name, "is not one gate on qubits: remove batched parameters and qudits")
+        flaw = np.abs(unitary @ unitary.conj().T - np.eye(len(unitary))).max()
+        if not flaw < 1e-5:
+            refuse(name, "is not unitary, so it has no inverse: check its matrix and angles")
+        if flaw > 1e-13:  # a matrix typed to a few digits would blow up over deep circuits
+            left, _, right = np.linalg.svd(unitary)
+            unitary = left @ right
+        targets = self._use(name, labels)
+        numbers = self._use(name, [label for label, _ in controls])
+        flips = [
+            Gate(X, (n,)) for n, (_, value) in zip(numbers, controls, strict=True) if not value
+        ]
+        self.operations += [*flips, *controlled(unitary, targets, numbers), *flips]
+
+    def prepare(self, name: object, state: ArrayLike, labels: Sequence[Hashable]) -> None:
+        """Prepares a state on qubits that nothing has acted on."""
+        if not self.is_fresh(labels):
+            refuse(name, "reset")
+        amplitudes, qubits = np.asarray(state, dtype=complex), self._use(name, labels)
+        self.operations += load_weights(np.abs(amplitudes) ** 2, qubits)
+        phases = np.angle(amplitudes)
+        for level in reversed(range(len(qubits))):
+            zero, one = phases.reshape(-1, 2).T
+            if (one != zero).any():
+                self.operations.append(Multiplexer(one - zero, qubits[level], qubits[:level], "z"))
+            phases = (zero + one) / 2
+
+    def _use(self, name: object, labels: Sequence[Hashable]) -> tuple[int, ...]:
+        for label in labels:
+            if label in self.measured:
+                refuse(name, f"acts on {label} after its measurement: measure only at the end")
+        numbers = tuple(self.declare(label) for label in labels)
+        self._touched.update(numbers)
+        return numbers
+
+
+def load_weights(weights: Floats, qubits: tuple[int, ...]) -> list[Operation]:
+    """Rotations that give basis state i the probability `weights[i]`, in under 2^q CNOTs."""
+    operations: list[Operation] = []
+    for level, target in enumerate(qubits):
+        zero, one = weights.reshape(2**level, 2, -1).sum(axis=2).T
+        angles = 2 * np.arctan2(np.sqrt(one), np.sqrt(zero))
+        if np.ptp(angles) < 1e-14:
+            operations.append(Multiplexer(angles[:1], target, ()))
+        else:
+            operations.append(Multiplexer(angles, target, qubits[:level]))
+    return operations
+
+
+def controlled(matrix: Matrix, targets: tuple[int, ...], controls: tuple[int, ...]) -> list[Gate]:
+    """Any controlled unitary as `Gate`s. Controls hidden in the matrix are brought out."""
+    if same(matrix, np.eye(len(matrix), dtype=complex)):
+        return []
+    if not targets:  # a global phase matters only under a control
+        return [Gate(np.diag([1, matrix[0, 0]]), controls[-1:], controls[:-1])] if controls else []
+    if len(targets) == 1:
+        return [Gate(matrix, targets, controls)]
+    half, tensor = len(matrix) // 2, matrix.reshape((2,) * 2 * len(targets))
+    for axis, qubit in enumerate(targets):
+        blocks = np.moveaxis(tensor, (axis, axis + len(targets)), (0, 1)).reshape(2, 2, half, half)
+        if same(blocks[0, 0], np.eye(half, dtype=complex)):
+            return controlled(
+                blocks[1, 1], targets[:axis] + targets[axis + 1 :], (*controls, qubit)
+            )
+    if not controls:
+        return [Gate(matrix, targets)]
+    if same(matrix, SWAP):
+        outer = Gate(X, targets[:1], targets[1:])
+        return [outer, Gate(X, targets[1:], (*controls, targets[0])), outer]
+    from scipy.linalg import schur
+
+    # In its eigenbasis the gate is a table of phases, and only that needs the controls.
+    diagonal, basis = schur(matrix, output="complex")
+    gates = [Gate(basis.conj().T, targets)]
+    for index, pair in enumerate(np.diag(diagonal).reshape(-1, 2)):
+        flips = [Gate(X, (q,)) for bit, q in enumerate(targets[-2::-1]) if not index >> bit & 1]
+        gates += [*flips, Gate(np.diag(pair), targets[-1:], controls + targets[:-1]), *flips]
+    return [*gates, Gate(basis, targets)]

@@ -1,0 +1,182 @@
+"""Compiles a problem once for a target, into blocks that are then repeated as they are.
+
+The iterate is a mirror image of itself: out from the centre of one reflection, through U, to
+the centre of the other, and back. So only the way out is routed, and the way back undoes its
+swaps at no further cost. U is cut in two, and the block runs from cut to cut, which puts both
+reflections inside it, where their gates can merge with U's.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geoqae.circuits.circuit import (
+    SWAP,
+    Circuit,
+    Gate,
+    expanded,
+    inverse,
+    is_diagonal,
+)
+from geoqae.circuits.grover import good_cubes
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.reflections import Style, reflect
+from geoqae.circuits.routing import Router
+from geoqae.circuits.simulation import evolve, zero_state
+from geoqae.circuits.target import Target
+from geoqae.circuits.to_qiskit import synthesise
+from geoqae.errors import ConversionError, InputError
+
+TOLERANCE = 1e-7  # on the distance between a compiled state and its source's
+MAX_CHECKED_QUBITS = 20
+MAX_GATES = 50_000
+_EFFORT = 6000  # in gates: the larger U is, the fewer candidates are tried
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """Depth n is `head`, then `block` n times, then `tail`, all in one-qubit gates and CZs.
+
+    Attributes:
+        sites: The device's qubit for each qubit that the gates name.
+        measured: Where the objective qubits are at the end.
+    """
+
+    target: Target
+    head: Sequence[Gate]
+    block: Sequence[Gate]
+    tail: Sequence[Gate]
+    sites: Sequence[int]
+    measured: Sequence[int]
+
+
+class _Candidate(NamedTuple):
+    width: int
+    head: list[Gate]
+    block: list[Gate]
+    tail: list[Gate]
+    layout: list[int]
+
+
+def entanglers(gates: Sequence[Gate]) -> int:
+    return sum(len(gate.qubits) == 2 for gate in gates)
+
+
+def compile_problem(problem: Problem, target: Target, max_width: int | None = None) -> Compiled:
+    """The checked candidate with the fewest two-qubit gates in an iterate, on its best qubits.
+
+    Raises:
+        InputError: If the problem is too wide or too long for the target.
+        ConversionError: If no candidate agrees with its source.
+    """
+    if problem.circuit.size > MAX_GATES:
+        raise InputError(
+            f"The circuit has {problem.circuit.size:,} gates, over the limit of {MAX_GATES:,} "
+            "for a device: shorten it, or use a simulator."
+        )
+    source, router = _essential(problem), Router(target)
+    room = min(router.size, max_width or router.size)
+    if source.width > room:
+        raise InputError(
+            f"The problem needs {source.width} connected qubits, over this backend's limit of "
+            f"{room}: use fewer qubits, or another backend."
+        )
+    checkable = source.width <= MAX_CHECKED_QUBITS
+    room = min(room, MAX_CHECKED_QUBITS) if checkable else room
+    # Level 3 rounds tiny rotations away. Level 0 does not, so it is the fallback.
+    for level in (3, 0) if checkable else (0,):
+        candidates = [c for c in _candidates(source, router, room, level) if c.width <= room]
+        candidates.sort(key=lambda c: (entanglers(c.block), c.width, entanglers(c.head + c.tail)))
+        for best in candidates[:6]:
+            if not checkable or _agrees(best, source):
+                measured = [best.layout[qubit] for qubit in source.objective]
+                gates = best.head + best.block * 10 + best.tail
+                sites = router.place(gates, best.width, measured)
+                return Compiled(target, best.head, best.block, best.tail, sites, measured)
+    raise ConversionError(
+        "No compiled block agrees with the circuit within this backend's qubits: write its matrix "
+        "gates in terms of standard ones, or use another backend."
+    )
+
+
+def _essential(problem: Problem) -> Problem:
+    """The problem without the last gates that cannot change the objective's distribution."""
+    kept: list[Gate] = []
+    needed: set[int] = set()
+    for gate in reversed(problem.circuit.gates):
+        changes_bits = not is_diagonal(gate.matrix) and not set(gate.targets).isdisjoint(
+            problem.objective
+        )
+        if changes_bits or needed.intersection(gate.qubits):
+            kept.append(gate)
+            needed.update(gate.qubits)
+    return Problem(Circuit(problem.width, tuple(kept[::-1])), problem.objective, problem.good)
+
+
+def _styles(width: int, room: int, all_to_all: bool) -> list[Style]:
+    styles = [Style(width)]
+    if width == 3 and not all_to_all:
+        styles += [Style(3, on_line=True), Style(2)]
+    elif width > 3:
+        ancillas = (
+            [Style(3)]
+            if all_to_all
+            else [Style(3), Style(3, True), Style(2), Style(2, False, True)]
+        )
+        styles = [*ancillas, Style(max(3, 2 * width - room)), *styles]
+    return list(dict.fromkeys(style for style in styles if 2 * width - style.core <= room))
+
+
+def _candidates(source: Problem, router: Router, room: int, level: int) -> Iterator[_Candidate]:
+    width, cubes = source.width, good_cubes(source.objective, source.good)
+    gates = synthesise(source.circuit.operations, width, level)
+    styles, rng = _styles(width, room, router.all_to_all), np.random.default_rng(0)
+    tries = (
+        1 if width <= 2 else max(len(styles), min(16 * len(styles), _EFFORT // (len(gates) + 30)))
+    )
+    # A cut between gates on different pairs splits nothing that could have been merged.
+    pairs = [(i, set(gate.qubits)) for i, gate in enumerate(gates) if len(gate.qubits) == 2]
+    cuts = [i for (_, before), (i, after) in itertools.pairwise(pairs) if before != after]
+    for seed, style in zip(range(tries), itertools.cycle(styles)):
+        order, total = rng.permutation(width).tolist(), 2 * width - style.core
+        cut = len(gates) if width <= 2 else int(rng.choice(cuts or [0, len(gates)]))
+        zero = reflect([dict.fromkeys(range(width), 0)], order, width, style)
+        good = reflect(cubes, order, width, style)
+        stages = [
+            synthesise(zero.centre, total, level),
+            expanded(inverse(zero.compute)),
+            gates[:cut],
+            gates[cut:],
+            good.compute,
+            synthesise(good.centre, total, level),
+        ]
+        routed = router.route(stages, total, seed)
+        centre, uncompute, head, tail, compute, other_centre = routed.stages
+        way_back = [*_swaps(centre), *uncompute, *head, *tail, *compute, *_swaps(other_centre)]
+        block = [*tail, *compute, *other_centre, *inverse(way_back), *centre, *uncompute, *head]
+        head, cycle, tail = (synthesise(part, routed.width, level) for part in (head, block, tail))
+        yield _Candidate(routed.width, head, cycle, tail, routed.layouts[3])
+
+
+def _swaps(gates: Sequence[Gate]) -> list[Gate]:
+    return [gate for gate in gates if gate.matrix is SWAP]
+
+
+def _agrees(candidate: _Candidate, source: Problem) -> bool:
+    """Compares states at depths 0, 1 and 2. The run never leaves the plane that these span."""
+    ours = evolve(zero_state(candidate.width), candidate.head)
+    names = candidate.layout
+    theirs = evolve(
+        zero_state(candidate.width), [gate.renamed(names) for gate in source.circuit.gates]
+    )
+    iterate = [gate.renamed(names) for gate in source.iterate.gates]
+    for depth in range(3):
+        if depth:
+            ours, theirs = evolve(ours, candidate.block), evolve(theirs, iterate)
+        final = evolve(ours, candidate.tail)
+        if np.linalg.norm(final - np.vdot(theirs, final) * theirs) > TOLERANCE:
+            return False
+    return True

@@ -1,0 +1,92 @@
+"""Turns what other tools export into OpenQASM that Qiskit reads. Line numbers do not move."""
+
+import ast
+import re
+
+import numpy as np
+
+from geoqae.circuits.building import refuse
+from geoqae.circuits.circuit import Gate, euler_angles
+from geoqae.circuits.to_qiskit import synthesise
+from geoqae.errors import InputError
+
+# Gates that Braket and Cirq use without defining them. Phases are exact, as `ctrl @` shows them.
+_GATES = {
+    "i": "a { }",
+    "cnot": "a, b { cx a, b; }",
+    "ccnot": "a, b, c { ccx a, b, c; }",
+    "si": "a { sdg a; }",
+    "ti": "a { tdg a; }",
+    "v": "a { sx a; }",
+    "vi": "a { inv @ sx a; }",
+    "sxdg": "a { inv @ sx a; }",
+    "cv": "a, b { ctrl @ sx a, b; }",
+    "phaseshift": "(w) a { p(w) a; }",
+    "cphaseshift": "(w) a, b { cp(w) a, b; }",
+    "cphaseshift00": "(w) a, b { x a; x b; cp(w) a, b; x a; x b; }",
+    "cphaseshift01": "(w) a, b { x a; cp(w) a, b; x a; }",
+    "cphaseshift10": "(w) a, b { x b; cp(w) a, b; x b; }",
+    "iswap": "a, b { s a; s b; cz a, b; swap a, b; }",
+    "pswap": "(w) a, b { swap a, b; cx a, b; p(w) b; cx a, b; }",
+    "zz": "(w) a, b { cx a, b; rz(w) b; cx a, b; }",
+    "xx": "(w) a, b { cx a, b; rx(w) a; cx a, b; }",
+    "yy": "(w) a, b { cy a, b; ry(w) a; cy a, b; }",
+    "xy": "(w) a, b { cx a, b; crx(-w) b, a; cx a, b; }",
+    "ecr": "a, b { s a; rx(pi/2) b; cx a, b; x a; }",
+    "prx": "(w, f) a { rz(-f) a; rx(w) a; rz(f) a; }",
+    "gpi": "(f) a { rz(-f) a; x a; rz(f) a; }",
+    "gpi2": "(f) a { rz(-f) a; rx(pi/2) a; rz(f) a; }",
+    "ms": "(f, g, w) a, b { rz(-f) a; rz(-g) b; cx a, b; rx(w) a; cx a, b; rz(f) a; rz(g) b; }",
+}
+
+
+def _blank(match: re.Match[str]) -> str:
+    return "\n" * match.group().count("\n")
+
+
+def blank_comments(text: str) -> str:
+    return re.sub(r"//[^\n]*|/\*.*?\*/", _blank, text, flags=re.DOTALL)
+
+
+def standard_qasm2(text: str) -> str:
+    """PennyLane writes global phases, which version 2 does not have."""
+    return text if "gate gphase" in text else re.sub(r"\bgphase\s*\([^;]*;", _blank, text)
+
+
+def standard_qasm3(text: str) -> str:
+    text = re.sub(r"#pragma\s+braket\s+(\w+)([^\n]*)", _pragma, text)
+    own = set(
+        re.findall(r"\b(?:gate|qubit|bit|qreg|creg|for \w+)\b\s*(?:\[[^\]]*\])?\s*(\w+)", text)
+    )
+    called = set(re.findall(r"(?:^|(?<=[;{}@]))\s*(\w+)", text, flags=re.MULTILINE))
+    missing = [name for name in _GATES if name in called - own]
+    if "stdgates.inc" not in text and own & {"h", "x", "cx", "rz", "ry", "cz"}:
+        return text  # it brings its own basic gates
+    preamble = ' include "stdgates.inc"; ' + " ".join(f"gate {n} {_GATES[n]}" for n in missing)
+    text = re.sub(r"include\s*\"stdgates.inc\"\s*;", _blank, text)
+    header = re.match(r"\s*OPENQASM[^;]*;", text)
+    cut = header.end() if header else 0
+    return text[:cut] + preamble + text[cut:]
+
+
+def _pragma(match: re.Match[str]) -> str:
+    kind, rest = match.groups()
+    if kind == "noise":
+        refuse(rest, "channel")
+    if kind != "unitary":
+        return ""
+    rows, _, names = rest.rpartition(")")
+    qubits = [name.strip() for name in names.split(",")]
+    try:
+        matrix = np.array(ast.literal_eval(rows.strip()[1:].replace("im", "j")), dtype=complex)
+        if not np.allclose(matrix @ matrix.conj().T, np.eye(2 ** len(qubits)), atol=1e-6):
+            raise ValueError
+    except (ValueError, SyntaxError, TypeError):
+        line = match.string.count("\n", 0, match.start()) + 1
+        raise InputError(f"line {line}: the matrix is not a unitary on {names.strip()}.") from None
+    return " ".join(
+        f"cz {qubits[gate.controls[0]]}, {qubits[gate.targets[0]]};"
+        if gate.controls
+        else f"U{euler_angles(gate.matrix)[:3]} {qubits[gate.targets[0]]};"
+        for gate in synthesise([Gate(matrix, tuple(range(len(qubits))))], len(qubits))
+    )

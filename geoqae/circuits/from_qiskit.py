@@ -1,0 +1,103 @@
+"""Reads Qiskit's circuits. This is in the core because OpenQASM and compilation need it."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import circuit as qc
+from qiskit.circuit import library
+from qiskit.quantum_info import Clifford, Operator, Statevector
+
+from geoqae.circuits.building import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+
+
+def read_qiskit(circuit: Any, names: Sequence[Sequence[Hashable]] | None = None) -> Builder:
+    """`names` holds each qubit's label and aliases; a qubit with none is left out."""
+    builder, bits = Builder(), {}
+    if names is None:
+        names = [
+            [index, qubit, *(f"{reg.name}[{i}]" for reg, i in circuit.find_bit(qubit).registers)]
+            for index, qubit in enumerate(circuit.qubits)
+        ]
+    for each in filter(None, names):
+        builder.declare(*each)
+    labels = [each[0] if each else None for each in names]
+    _read_circuit(builder, circuit, labels, ())
+    for instruction in circuit.data:
+        if instruction.name == "measure":
+            label = labels[circuit.find_bit(instruction.qubits[0]).index]
+            bits[label] = circuit.find_bit(instruction.clbits[0]).index
+    builder.measured.sort(key=lambda label: bits.get(label, 0))
+    return builder
+
+
+def _read_circuit(
+    builder: Builder, circuit: Any, labels: Sequence[Any], controls: Controls
+) -> None:
+    label_of = dict(zip(circuit.qubits, labels, strict=True))
+    for instruction in circuit.data:
+        _read(builder, instruction.operation, [label_of[q] for q in instruction.qubits], controls)
+    if controls:
+        builder.apply("gphase", [[np.exp(1j * float(circuit.global_phase))]], [], controls)
+
+
+def _read(builder: Builder, op: Any, labels: list[Any], controls: Controls) -> None:
+    name = f"{op.name} on {', '.join(map(str, labels))}"
+    if isinstance(op, qc.Barrier | qc.Delay):
+        return
+    if isinstance(op, qc.Measure):
+        builder.measure(labels[0])
+    elif isinstance(op, qc.Reset):
+        refuse(name, "reset")
+    elif isinstance(op, qc.ControlFlowOp):
+        _read_block(builder, op, name, labels, controls)
+    elif any(getattr(value, "parameters", None) for value in getattr(op, "params", ())):
+        refuse(name, "parameter")
+    elif isinstance(op, library.Initialize):
+        if not builder.is_fresh(labels):
+            refuse(name, "reset")
+        builder.prepare(name, Statevector(op.definition).data, labels[::-1])
+    elif op.name in ("kraus", "quantum_channel", "superop"):
+        refuse(name, "channel")
+    else:
+        _read_gate(builder, op, name, labels, controls)
+
+
+def _read_block(
+    builder: Builder, op: Any, name: str, labels: list[Any], controls: Controls
+) -> None:
+    if isinstance(op, qc.BoxOp):
+        _read_circuit(builder, op.body, labels, controls)
+    elif isinstance(op, qc.ForLoopOp):
+        indices, counter, body = op.params
+        for index in indices:
+            bound = body.assign_parameters({counter: index}) if counter in body.parameters else body
+            _read_circuit(builder, bound, labels, controls)
+    else:
+        refuse(name, "feedback")
+
+
+def _read_gate(builder: Builder, op: Any, name: str, labels: list[Any], controls: Controls) -> None:
+    has_matrix = hasattr(op, "__array__")
+    # The definitions of these are approximate: a numerical synthesis, or a product formula.
+    dense = isinstance(op, library.UnitaryGate) or (
+        isinstance(op, library.PauliEvolutionGate) and len(labels) <= 10
+    )
+    if isinstance(op, Clifford):
+        _read_circuit(builder, op.to_circuit(), labels, controls)
+    elif dense or (has_matrix and len(labels) <= 2):
+        builder.apply(name, Operator(op).data, labels[::-1], controls)
+    elif (
+        isinstance(op, qc.ControlledGate)
+        and op.num_ctrl_qubits + op.base_gate.num_qubits == len(labels)
+        and op.base_gate.name != "u"  # CU has a phase that its base gate leaves out
+    ):
+        count = op.num_ctrl_qubits
+        more = [(label, op.ctrl_state >> bit & 1) for bit, label in enumerate(labels[:count])]
+        _read(builder, op.base_gate, labels[count:], [*controls, *more])
+    elif getattr(op, "definition", None) is not None:
+        _read_circuit(builder, op.definition, labels, controls)
+    elif (has_matrix or isinstance(op, qc.AnnotatedOperation)) and len(labels) <= MAX_MATRIX_QUBITS:
+        builder.apply(name, Operator(op).data, labels[::-1], controls)
+    else:
+        refuse(name, "opaque")

@@ -1,0 +1,205 @@
+"""A circuit together with its good outcomes."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geoqae._adapters import ask_adapters
+from geoqae._bits import good_strings
+from geoqae._checks import Floats
+from geoqae.circuits.building import Builder
+from geoqae.circuits.circuit import (
+    Circuit,
+    Gate,
+    Multiplexer,
+    Operation,
+    merge_single_qubit_gates,
+)
+from geoqae.circuits.grover import good_cubes, grover_iterate
+from geoqae.errors import InputError
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Problem:
+    """A state preparation U, and the outcomes whose probability is wanted.
+
+    Args:
+        circuit: A Cirq, Braket or Qiskit circuit; a PennyLane function, QNode or tape; or the
+            path of an OpenQASM 2 or 3 file.
+        objective: The qubits that decide a hit, by the circuit's own labels. By default, those
+            that it measures.
+        good: The good bit strings; bit i belongs to `objective[i]`. By default, all ones.
+
+    Attributes:
+        circuit: U as a neutral circuit. Idle qubits are left out, and the rest count from 0.
+        objective: The objective qubits, by those numbers.
+        good: The good strings, sorted.
+        labels: The user's name for each qubit, as text.
+
+    Raises:
+        UnsupportedCircuitError: If an operation has no inverse.
+        InputError: If the objective or the good strings do not fit the circuit.
+
+    >>> from qiskit import QuantumCircuit
+    >>> circuit = QuantumCircuit(3)
+    >>> _ = circuit.h([0, 2])
+    >>> Problem(circuit, objective=[0, 2], good=["01", "10"])
+    Problem(2 qubits, objective=['0', '2'], good=['01', '10'])
+    """
+
+    circuit: Circuit
+    objective: tuple[int, ...]
+    good: tuple[str, ...]
+    labels: tuple[str, ...]
+
+    def __init__(
+        self, circuit: Any, objective: Any = None, good: str | Iterable[str] | None = None
+    ) -> None:
+        source = read_source(circuit)
+        chosen = objective_qubits(source, objective)
+        used = sorted({*chosen, *(qubit for op in source.operations for qubit in op.qubits)})
+        numbers, labels = {qubit: number for number, qubit in enumerate(used)}, source.labels
+        operations = merge_single_qubit_gates(op.renamed(numbers) for op in source.operations)
+        object.__setattr__(self, "circuit", Circuit(len(used), tuple(operations)))
+        object.__setattr__(self, "objective", tuple(numbers[qubit] for qubit in chosen))
+        object.__setattr__(self, "good", good_strings(good, len(chosen)))
+        object.__setattr__(self, "labels", tuple(str(labels[qubit]) for qubit in used))
+
+    @property
+    def width(self) -> int:
+        return self.circuit.width
+
+    @property
+    def floor(self) -> float:
+        """The hit rate of the fully mixed state."""
+        return len(self.good) / (1 << len(self.objective))
+
+    @cached_property
+    def iterate(self) -> Circuit:
+        """The Grover iterate G. Depth n is `circuit`, then `iterate` n times."""
+        return grover_iterate(self.circuit, good_cubes(self.objective, self.good))
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(encode(self)).encode()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._fingerprint == other._fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self._fingerprint)
+
+    def __repr__(self) -> str:
+        objective = [self.labels[qubit] for qubit in self.objective]
+        return f"Problem({self.width} qubits, objective={objective}, good={list(self.good)})"
+
+
+def good_share(problem: Problem, outcomes: Floats) -> float:
+    """The probability of a hit, from the distribution of the objective's bit strings."""
+    good = outcomes[[int(string, 2) for string in problem.good]].sum()
+    return float(np.clip(good / outcomes.sum(), 0, 1))
+
+
+def read_source(circuit: Any) -> Builder:
+    if isinstance(circuit, Builder):
+        return circuit
+    if isinstance(circuit, Circuit):
+        return _neutral(circuit.operations, range(circuit.width))
+    if isinstance(circuit, str | os.PathLike):
+        from geoqae.circuits.qasm import read_qasm
+
+        return read_qasm(circuit)
+    source: Builder | None = ask_adapters("reading", "read_circuit", circuit)
+    if source is None:
+        raise InputError(
+            f"Cannot read a circuit from a {type(circuit).__name__}: give a Cirq, Braket or Qiskit "
+            "circuit, a PennyLane function, QNode or tape, or the path of an OpenQASM file."
+        )
+    return source
+
+
+def objective_qubits(source: Builder, objective: Any) -> list[int]:
+    if objective is None:
+        if source.other_basis or not (source.measured or len(source.labels) == 1):
+            raise InputError(
+                "The circuit measures no qubit in the computational basis, so name the objective "
+                "qubits with objective= or --objective."
+            )
+        objective = source.measured or source.labels
+    if isinstance(objective, str) or not isinstance(objective, Iterable):
+        objective = [objective]
+    qubits = [source.find(label) for label in objective]
+    if not qubits or len(set(qubits)) < len(qubits):
+        raise InputError(f"The objective must name one or more distinct qubits, not {objective}.")
+    return qubits
+
+
+def _neutral(operations: Iterable[Operation], labels: Iterable[Any]) -> Builder:
+    source = Builder()
+    source.operations = list(operations)
+    for label in labels:
+        source.declare(label)
+    return source
+
+
+def encode(problem: Problem) -> dict[str, Any]:
+    """The problem as plain JSON values. Run folders store this."""
+    operations = [
+        {
+            "targets": op.targets,
+            "controls": op.controls,
+            "real": (op.matrix.real + 0.0).tolist(),
+            "imag": (op.matrix.imag + 0.0).tolist(),
+        }
+        if isinstance(op, Gate)
+        else {**vars(op), "angles": op.angles.tolist()}
+        for op in problem.circuit.operations
+    ]
+    return {
+        "labels": problem.labels,
+        "objective": problem.objective,
+        "good": problem.good,
+        "operations": operations,
+    }
+
+
+def decode(data: Mapping[str, Any]) -> Problem:
+    operations = [
+        Multiplexer(np.array(op["angles"]), op["target"], tuple(op["selectors"]), op["axis"])
+        if "angles" in op
+        else Gate(
+            op["real"] + 1j * np.array(op["imag"]), tuple(op["targets"]), tuple(op["controls"])
+        )
+        for op in data["operations"]
+    ]
+    problem = Problem(
+        Circuit(len(data["labels"]), tuple(operations)), data["objective"], data["good"]
+    )
+    object.__setattr__(problem, "labels", tuple(data["labels"]))
+    return problem
+
+
+def same_problem(first: Problem, second: Problem) -> bool:
+    """Equality up to labels and rounding, which differs between machines and SDK releases."""
+
+    def numbers(op: Operation) -> Any:
+        return op.matrix if isinstance(op, Gate) else op.angles
+
+    ours, theirs = first.circuit.operations, second.circuit.operations
+    return (first.objective, first.good, len(ours)) == (
+        second.objective,
+        second.good,
+        len(theirs),
+    ) and all(
+        a.qubits == b.qubits
+        and getattr(a, "axis", None) == getattr(b, "axis", None)
+        and numbers(a).shape == numbers(b).shape
+        and np.allclose(numbers(a), numbers(b), rtol=0, atol=1e-12)
+        for a, b in zip(ours, theirs, strict=True)
+    )

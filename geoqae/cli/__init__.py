@@ -1,0 +1,62 @@
+"""The command line: arguments in, text or JSON out. Commands import what they need when they run."""
+
+import io
+import json
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from geoqae._text import brief, printable
+from geoqae.cli import counts, runs, tools
+from geoqae.errors import GeoqaeError, InputError
+
+app = typer.Typer(
+    help="Quantum amplitude estimation across frameworks and devices.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (
+    runs.run,
+    runs.plan,
+    counts.fit,
+    tools.integrate,
+    counts.compare,
+    counts.report,
+    runs.resume,
+    runs.status,
+    runs.cancel,
+    runs.merge,
+    tools.backends,
+    tools.reproduce,
+):
+    app.command()(_command)
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Runs one command. Returns 0 for a result, 2 for bad input and 1 for anything else."""
+    try:
+        status = app(list(arguments) or ["--help"], prog_name="geoqae", standalone_mode=False)
+        return min(status, 1) if isinstance(status, int) else 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 1
+    except GeoqaeError as error:
+        message, status = str(error), 2 if isinstance(error, InputError) else 1
+    except (OSError, MemoryError) as error:
+        message, status = f"{brief(error)}.", 1
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # a usage error; typer does not export its class
+            raise
+        message, status = f"{error.format_message().rstrip('.')}: see --help.", 2
+    print(f"geoqae: {printable(message)}", file=sys.stderr)
+    if "--json" in arguments:
+        print(json.dumps({"error": message}))
+    return status
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no η
+            stream.reconfigure(errors="replace")
+    sys.exit(execute(sys.argv[1:]))

@@ -1,0 +1,38 @@
+"""The errors that geoqae raises on purpose. Each message names a cause and a cure."""
+
+
+class GeoqaeError(Exception):
+    """Base class of every expected error."""
+
+
+class InputError(GeoqaeError, ValueError):
+    """What was passed in is wrong, or lies past a stated limit."""
+
+
+class UnsupportedCircuitError(InputError):
+    """The circuit holds an operation that has no inverse, so it cannot be amplified."""
+
+
+class ConversionError(GeoqaeError):
+    """A valid circuit could not be translated or compiled faithfully."""
+
+
+class BackendError(GeoqaeError):
+    """A backend could not be reached, or failed a job."""
+
+
+class NotAcceptedError(BackendError):
+    """A service refused a job for certain, so sending it again cannot buy it twice.
+
+    Args:
+        message: What the service said.
+        retry: Whether the same request may succeed later, as after throttling.
+    """
+
+    def __init__(self, message: str, retry: bool = False) -> None:
+        super().__init__(message)
+        self.retry = retry
+
+
+class RunError(GeoqaeError):
+    """A run stopped without a result. What had arrived is kept."""

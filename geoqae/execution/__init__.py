@@ -1,0 +1,1 @@
+"""Backends, their registry, the dispatcher and the run folder."""

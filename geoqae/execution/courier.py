@@ -1,0 +1,231 @@
+"""Takes one job from its submission to its stored result, on one device."""
+
+import contextlib
+import random
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, TypeVar
+
+from geoqae._text import brief
+from geoqae.errors import BackendError, NotAcceptedError
+from geoqae.execution.backend import Backend, DirectBackend, Job
+from geoqae.execution.journal import Record
+from geoqae.execution.ledger import Entry, Ledger
+from geoqae.execution.workers import Offload, StalledError, call_within
+from geoqae.inference.counts import Counts
+
+BACKOFF_SECONDS = 0.2
+REQUEST_SECONDS = 120.0
+_LONGEST_PAUSE = 30.0
+_LEAST_CANCEL_SECONDS = 5.0
+
+# "failed" and "stalled" leave the job free to move. "left" leaves it at the service, or unsent.
+Outcome = Literal["done", "failed", "stalled", "in flight", "left"]
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the dispatcher lends to every courier.
+
+    Attributes:
+        commit: Stores the intent to submit, unless that would pass the limit on dollars.
+        adopt: Queues the jobs that a record has added.
+        can_move: Whether another device could take a job.
+        wait: Whether to wait for a queue, rather than leave the job in it.
+    """
+
+    stop: threading.Event
+    commit: Callable[[Ledger, Entry], bool]
+    adopt: Callable[[Ledger, list[Entry]], None]
+    can_move: Callable[[Ledger, Entry], bool]
+    offload: Offload | None
+    wait: bool
+
+
+class Courier:
+    """Drives one job. A job at stake is sent again only once the last purchase is known to be
+    dead, or cannot be doubled."""
+
+    def __init__(self, context: Context, backend: Backend, ledger: Ledger, entry: Entry) -> None:
+        self._context, self._backend, self._ledger, self._entry = context, backend, ledger, entry
+        self._settings = backend._settings
+        self._at_stake = ledger.manifest.capabilities[entry.batch.device].at_stake
+        self._direct = isinstance(backend, DirectBackend)
+        self._failures = self._refusals = 0
+        # Throttling and failed reads are cheap to repeat, so they get more tries than purchases.
+        self._patience = 2 * self._settings.retries + 2
+
+    def deliver(self) -> Outcome:
+        entry, outcome = self._entry, None
+        if self._ledger.damaged and self._at_stake and entry.state == "waiting":
+            with contextlib.suppress(BackendError, StalledError):  # its records may have been lost
+                self._attach(self._ask(partial(self._backend.find, self._job)))
+        while outcome is None:
+            if entry.state == "done":
+                return "done"
+            if self._context.stop.is_set():
+                return "left"
+            steps = {"waiting": self._send, "sending": self._look_up, "flying": self._follow}
+            outcome = steps[entry.state]()
+        return outcome
+
+    @property
+    def _job(self) -> Job:
+        return self._ledger.job(self._entry)
+
+    def _note(self, event: str, **details: object) -> None:
+        self._ledger.record(self._entry, {"event": event, **details})
+
+    def _pause(self, tries: int) -> None:
+        # The jitter keeps throttled jobs from coming back together.
+        seconds = BACKOFF_SECONDS * 2 ** (tries - 1) * random.uniform(0.5, 1.5)
+        self._context.stop.wait(min(seconds, _LONGEST_PAUSE))
+
+    def _ask(self, request: Callable[[], _Result], tries: int | None = None) -> _Result:
+        """Repeats a request that buys nothing."""
+        for attempt in range(1, (tries or self._patience) + 1):
+            try:
+                return call_within(REQUEST_SECONDS if self._at_stake else None, request)
+            except Exception as error:
+                cause = brief(error)
+                if attempt == (tries or self._patience) or self._context.stop.is_set():
+                    break
+                self._pause(attempt)
+        raise BackendError(cause)
+
+    def _send(self) -> Outcome | None:
+        if self._ledger.cancelled:
+            self._note("abandoned", reason="cancelled")
+            return "left"
+        if self._failures > self._settings.retries or self._refusals > self._patience:
+            return "left" if self._entry.doubted else "failed"
+        if not self._context.commit(self._ledger, self._entry):
+            return "left"
+        job, offload = self._job, self._context.offload
+        # An executor may run a task twice after a crash, so it never gets a purchase.
+        offloaded = offload and self._direct and not self._at_stake
+        submit = (
+            partial(offload.submit, self._backend)
+            if offload and offloaded
+            else self._backend.submit
+        )
+        seconds = self._settings.timeout if self._direct or not self._at_stake else REQUEST_SECONDS
+        try:
+            handle = call_within(
+                seconds, partial(submit, job), self._late if self._at_stake else None
+            )
+            if not isinstance(handle, str):
+                raise BackendError(f"submit returned {handle!r}, which is not text")
+        except NotAcceptedError as error:
+            self._note("refused", reason=brief(error))
+            self._refusals += 1 if error.retry else self._patience + 1
+            self._pause(self._refusals if error.retry else 0)
+        except Exception as error:
+            if self._at_stake:
+                self._entry.reason = brief(error)
+                self._refusals += 1
+                self._pause(self._refusals)
+                return None
+            self._fail(brief(error))
+            return "stalled" if isinstance(error, StalledError) else None
+        else:
+            self._attach(handle)
+        return None
+
+    def _late(self, handle: str) -> None:
+        with contextlib.suppress(OSError):
+            if self._entry.state in ("sending", "waiting"):
+                self._attach(handle)
+
+    def _attach(self, handle: str | None) -> None:
+        if handle is None:
+            return
+        events: list[Record] = [{"event": "handle", "handle": handle}]
+        if self._direct:  # its result is at hand, so one write stores both
+            with contextlib.suppress(Exception):  # `_follow` meets the error again, and reports it
+                if self._backend.status(handle) == "done":
+                    events.append(self._result(self._backend.counts(handle, self._job)))
+        self._context.adopt(self._ledger, self._ledger.record(self._entry, *events))
+
+    def _fail(self, reason: str, pause: bool = True) -> None:
+        self._note("failed", reason=reason)
+        self._failures += 1
+        if pause and self._failures <= self._settings.retries:
+            self._pause(self._failures)
+
+    def _look_up(self) -> Outcome | None:
+        """Settles a submission that has no handle."""
+        if not self._at_stake:
+            self._note("failed", reason="interrupted")
+            return None
+        can_look = type(self._backend).find is not Backend.find
+        try:
+            handle = self._ask(partial(self._backend.find, self._job), 3 if can_look else 1)
+        except BackendError as error:
+            self._entry.reason = "; ".join(filter(None, [self._entry.reason, str(error)]))
+            return None if self._entry.state != "sending" else "left"
+        if handle is None and self._entry.state == "sending":
+            self._note("absent", reason=self._entry.reason)
+        self._attach(handle)
+        return None
+
+    def _follow(self) -> Outcome | None:
+        handle, timeout = self._entry.handle, self._settings.timeout
+        started, cancelled = time.monotonic(), False
+        try:
+            while (status := self._ask(partial(self._backend.status, handle))) == "pending":
+                waited = time.monotonic() - started
+                if self._context.stop.is_set() or not self._context.wait:
+                    return "in flight"
+                if timeout is not None and waited > timeout:
+                    self._entry.reason = f"not finished within {timeout:g} s"
+                    if cancelled or not self._context.can_move(self._ledger, self._entry):
+                        return "in flight"  # it keeps its place in the queue
+                    with contextlib.suppress(BackendError):  # it may have just finished
+                        self._ask(partial(self._backend.cancel, handle), 2)
+                    if not self._at_stake:
+                        self._fail("stalled", pause=False)
+                        return "stalled"
+                    cancelled, timeout = True, waited + max(timeout, _LEAST_CANCEL_SECONDS)
+                shortest = BACKOFF_SECONDS if self._at_stake else BACKOFF_SECONDS / 20
+                self._context.stop.wait(min(max(waited / 20, shortest), _LONGEST_PAUSE))
+            return self._collect(handle, status == "failed", cancelled)
+        except BackendError as error:
+            if self._at_stake:  # the job may be fine: only our view of it failed
+                self._entry.reason = str(error)
+                return "in flight"
+            self._fail(str(error))
+            return None
+
+    def _collect(self, handle: str, failed: bool, cancelled: bool) -> Outcome | None:
+        def read() -> Counts | str:
+            try:
+                return self._backend.counts(handle, self._job)
+            except BackendError as error:
+                if failed:
+                    return brief(error)
+                raise
+
+        counts = self._ask(read)
+        if isinstance(counts, str) or not counts.shots.any():
+            reason = counts if isinstance(counts, str) else "it returned no shots"
+            self._fail("stalled, and was cancelled" if cancelled else reason, pause=not cancelled)
+            return "stalled" if cancelled else None
+        self._context.adopt(self._ledger, self._ledger.record(self._entry, self._result(counts)))
+        return "done"
+
+    def _result(self, counts: Counts) -> Record:
+        """The record of a result. Circuits that are missing from it become a new job."""
+        batch = self._entry.batch
+        columns = counts.depths.tolist(), counts.shots.tolist(), counts.hits.tolist()
+        rows = [row for row in zip(*columns, strict=True) if row[1]]
+        if not rows or not {row[0] for row in rows} <= set(batch.depths):
+            raise BackendError(f"it returned depths {columns[0]} for a job of {list(batch.depths)}")
+        missing = Counter(batch.depths) - Counter(row[0] for row in rows)
+        into = [batch._replace(depths=tuple(missing.elements()))] if missing else []
+        return {"event": "result", "rows": rows, "into": into}

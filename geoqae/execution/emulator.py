@@ -1,0 +1,79 @@
+"""The fast path of the vendors' emulators: their own noise, applied without their overhead."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+
+from geoqae._checks import Floats, Matrix
+from geoqae.circuits.native import NativeCircuit, NativeGate
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.simulation import apply_channels, marginal, superoperator, zero_state
+from geoqae.execution.backend import ExactBackend
+from geoqae.execution.native import Compiler
+
+MAX_EMULATED_QUBITS = 10
+
+Channels = list[tuple[Matrix, Sequence[int]]]  # superoperators, and the device's qubits
+
+
+class EmulatorBackend(ExactBackend):
+    """Runs native circuits under a vendor's noise model.
+
+    The vendor is asked once for the channels that follow each kind of layer. They do not depend
+    on the gates' angles. With `fuse` off, every circuit goes through the vendor's emulator.
+    """
+
+    def __init__(self, compiler: Compiler, fuse: bool) -> None:
+        self.compiler, self._fuse = compiler, fuse
+        self._noise: dict[object, Channels] = {}
+
+    @abstractmethod
+    def layers(self, gates: list[NativeGate]) -> list[list[NativeGate]]:
+        """The gates, grouped as the vendor's noise model sees them."""
+
+    @abstractmethod
+    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> Channels:
+        """The vendor's channels after a layer, in a circuit on `qubits`."""
+
+    @abstractmethod
+    def readout_noise(self, measured: list[int], qubits: list[int]) -> Channels: ...
+
+    @abstractmethod
+    def emulate(self, circuit: NativeCircuit, shots: int, seed: int) -> Mapping[str, float]:
+        """The readings from the vendor's own emulator."""
+
+    def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
+        if self._fuse:
+            return super().sample(problem, depth, shots, seed)
+        readings = self.emulate(self.compiler.circuit(problem, depth, seed), shots, seed)
+        return self.compiler.tally(problem, seed, readings)
+
+    def hit_probability(self, problem: Problem, depth: int, seed: int | None = None) -> float:
+        outcomes = self.outcomes(self.compiler.circuit(problem, depth, seed))
+        good = [int(reading, 2) for reading in sorted(self.compiler.good_readings(problem, seed))]
+        return min(max(float(outcomes[good].sum()), 0.0), 1.0)
+
+    def outcomes(self, circuit: NativeCircuit) -> Floats:
+        """The exact distribution of the circuit's readings."""
+        qubits = sorted({qubit for gate in circuit.gates for qubit in gate.qubits})
+        axis, width = {qubit: index for index, qubit in enumerate(qubits)}, len(qubits)
+        channels = (
+            (matrix, [axis[qubit] for qubit in sites])
+            for matrix, sites in self._channels(circuit, qubits)
+        )
+        density = apply_channels(zero_state(2 * width), width, channels)
+        diagonal = density.reshape(2**width, -1).diagonal().real
+        return marginal(diagonal, [axis[qubit] for qubit in circuit.measured])
+
+    def _channels(
+        self, circuit: NativeCircuit, qubits: list[int]
+    ) -> Iterator[tuple[Matrix, Sequence[int]]]:
+        for layer in self.layers(circuit.gates):
+            yield from ((superoperator([gate.matrix]), gate.qubits) for gate in layer)
+            key = tuple(gate[:2] for gate in layer), *qubits
+            if key not in self._noise:
+                self._noise[key] = self.noise_after(layer, qubits)
+            yield from self._noise[key]
+        readout = "readout", tuple(circuit.measured), *qubits
+        if readout not in self._noise:
+            self._noise[readout] = self.readout_noise(circuit.measured, qubits)
+        yield from self._noise[readout]

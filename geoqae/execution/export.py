@@ -1,0 +1,33 @@
+"""Writes a plan's circuits to files, to be read before they are paid for."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from geoqae._text import PathLike
+from geoqae.circuits.problem import Problem
+from geoqae.errors import InputError
+from geoqae.execution.backend import Backend, Job
+from geoqae.schedules.plan import Plan
+
+_MAX_EXPORTED_GATES = 1_000_000
+
+
+def write_circuits(
+    problem: Problem, named: Mapping[str, Backend], planned: Plan, folder: PathLike
+) -> list[Path]:
+    """Writes one circuit for each device and depth of a plan, as the device would get it."""
+    paths = []
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for name, depth, shots in planned.shares:
+        gates = planned.capabilities[name].gates or (problem.circuit.size, problem.iterate.size)
+        if gates[0] + depth * gates[1] > _MAX_EXPORTED_GATES:
+            raise InputError(
+                f"Depth {depth:,} on {name} is over the limit of {_MAX_EXPORTED_GATES:,} gates in a "
+                "file: write a plan with a lower max_depth."
+            )
+        ((extension, text),) = named[name].export(Job("export", problem, (depth,), shots, depth))
+        stem = re.sub(r"[^\w.-]+", "_", name)[-60:]
+        paths.append(Path(folder, f"{list(named).index(name)}-{stem}-depth{depth}.{extension}"))
+        paths[-1].write_text(text, encoding="utf-8")
+    return paths

@@ -1,0 +1,92 @@
+"""Durable files: an append-only log of JSON records, and whole files written atomically."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from geoqae.errors import InputError
+
+FILE_NAME = "journal.jsonl"
+LOCK_NAME = "lock"
+
+Record = dict[str, Any]
+
+
+def _checksum(record: Record) -> int:
+    return zlib.crc32(json.dumps(record).encode())
+
+
+def read_records(folder: Path) -> tuple[list[Record], int]:
+    """The whole records, and the number of torn or damaged lines between them."""
+    records, damaged = [], 0
+    path = folder / FILE_NAME
+    for line in filter(bytes.strip, path.read_bytes().splitlines() if path.exists() else []):
+        try:
+            record = json.loads(line)
+            whole = record.pop("crc") == _checksum(record)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            whole = False
+        if whole:
+            records.append(record)
+        else:
+            damaged += 1
+    return records, damaged
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new file survives a power cut only once its folder's entry does."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Leaves the old file or the new one, never a part."""
+    draft = path.with_name(f"{path.name}.part")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+    _sync_folder(path.parent)
+
+
+class Journal:
+    """The right to write in a run's folder, which one process has at a time."""
+
+    def __init__(self, folder: Path) -> None:
+        # The system releases it when its process dies, so there is no stale lock to clear.
+        self._lock = FileLock(folder / LOCK_NAME, timeout=0, thread_local=False)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"{folder} is in use by another process: wait for it, or look with geoqae status."
+            ) from None
+        self._file = (folder / FILE_NAME).open("ab", buffering=0)
+        _sync_folder(folder)
+        # The file may end in a torn record, which must not swallow the next one.
+        self._separator = b"\n" if self._file.tell() else b""
+
+    def append(self, records: Iterable[Record]) -> None:
+        """Returns once the records are on the disk."""
+        lines = "".join(
+            json.dumps({**record, "crc": _checksum(record)}) + "\n" for record in records
+        )
+        data, self._separator = self._separator + lines.encode(), b"\n"
+        while data:
+            data = data[self._file.write(data) :]
+        os.fsync(self._file.fileno())
+        self._separator = b""
+
+    def close(self) -> None:
+        self._file.close()
+        self._lock.release()

@@ -1,0 +1,246 @@
+"""Starts a run, or picks a stored one up, and drives it as far as it goes."""
+
+import json
+import secrets
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypedDict
+
+from geoqae._checks import real, whole
+from geoqae._text import PathLike, brief, printable
+from geoqae.circuits.problem import Problem, same_problem
+from geoqae.errors import InputError, RunError
+from geoqae.execution import journal, manifest
+from geoqae.execution.backend import Backend
+from geoqae.execution.console import consent, progress_bar
+from geoqae.execution.dispatcher import Dispatcher
+from geoqae.execution.ledger import Ledger, counts_of
+from geoqae.execution.manifest import Manifest, package_versions, read_manifest
+from geoqae.execution.results import resume_command
+from geoqae.inference.integral import Scaling
+from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
+from geoqae.schedules.plan import Plan
+
+DEFAULT_FOLDER = "geoqae-runs"
+_OWN_FILES = {journal.FILE_NAME, journal.LOCK_NAME, f"{manifest.FILE_NAME}.part"}
+
+
+class RunOptions(TypedDict, total=False):
+    """The keywords that steer a run. `geoqae.estimate` describes them."""
+
+    seed: int | None
+    out: PathLike | None
+    max_cost: float | None
+    eta: EtaArgument | None
+    readout: ReadoutArgument | None
+    executor: Executor | None
+    progress: bool | None
+
+
+@dataclass(frozen=True)
+class Task:
+    """One problem to run. It is planned only if its folder does not hold it already."""
+
+    problem: Problem
+    request: Mapping[str, Any]
+    plan: Callable[[], Plan]
+    scaling: Scaling | None = None
+
+
+@contextmanager
+def launch(
+    tasks: Sequence[Task],
+    backends: Mapping[str, Backend],
+    options: RunOptions,
+    *,
+    many: bool = False,
+    wait: bool = True,
+) -> Iterator[list[Ledger]]:
+    """Runs the tasks, and yields their ledgers while their folders are still locked."""
+    seed = None if options.get("seed") is None else whole("seed", options["seed"])
+    out = None if (given := options.get("out")) is None else Path(given)
+
+    def folder_of(index: int) -> Path | None:
+        return out / str(index) if out and many else out
+
+    stored = [
+        _stored(task, backends, folder_of(i), None if seed is None else seed + i)
+        for i, task in enumerate(tasks)
+    ]
+    plans = {index: task.plan() for index, task in enumerate(tasks) if stored[index] is None}
+    seed = secrets.randbelow(2**32) if seed is None else seed
+    manifests = [
+        stored[index] or _manifest(task, plans[index], backends, seed + index, options)
+        for index, task in enumerate(tasks)
+    ]
+    consent(list(plans.values()), options.get("max_cost"))
+    if out is None and any(d.at_stake for each in manifests for d in each.capabilities.values()):
+        out = Path(DEFAULT_FOLDER, f"{time.strftime('%Y%m%d-%H%M%S')}-{manifests[0].id[:6]}")
+        print(f"geoqae: this run is kept in {out}", file=sys.stderr)
+    with ExitStack() as stack:
+        ledgers = [
+            stack.enter_context(opened(folder_of(index), each if index in plans else None))
+            for index, each in enumerate(manifests)
+        ]
+        drive(ledgers, backends, options, wait)
+        yield ledgers
+
+
+@contextmanager
+def opened(folder: Path | None, new: Manifest | None = None) -> Iterator[Ledger]:
+    """The ledger of a stored run, or of a `new` one, with its folder locked."""
+    stored = new or read_manifest(Path(folder or ""))
+    if folder is None:
+        ledger = Ledger(stored, None, None)
+    else:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            log = journal.Journal(folder)
+            with ExitStack() as undo:
+                undo.callback(log.close)
+                if new and (folder / manifest.FILE_NAME).exists():
+                    raise InputError(f"Another process has just started a run in {folder}.")
+                if new:
+                    journal.write_whole(folder / manifest.FILE_NAME, new.to_json())
+                ledger = Ledger(stored, folder, log)
+                undo.pop_all()
+        except OSError as error:
+            raise RunError(
+                f"Cannot write in {folder} ({brief(error)}), so nothing was sent."
+            ) from None
+    try:
+        yield ledger
+    finally:
+        ledger.close()
+
+
+def drive(
+    ledgers: Sequence[Ledger], backends: Mapping[str, Backend], options: RunOptions, wait: bool
+) -> None:
+    """Dispatches all open jobs. Without `max_cost`, the limit is what was agreed before."""
+    max_cost = options.get("max_cost")
+    limit = (
+        sum(ledger.agreed for ledger in ledgers)
+        if max_cost is None
+        else real("max_cost", max_cost, 0)
+    )
+    commands = "; ".join(resume_command(ledger) for ledger in ledgers if ledger.folder)
+    try:
+        if max_cost is not None and len(ledgers) == 1:
+            ledgers[0].agree(limit)
+        with progress_bar(options.get("progress")) as show:
+            Dispatcher(backends, ledgers, limit, options.get("executor"), wait).run(show)
+    except KeyboardInterrupt:
+        if commands:
+            print(
+                printable(f"Stopped, with everything kept. Continue with: {commands}"),
+                file=sys.stderr,
+            )
+        else:
+            print("Stopped. Give out= (--out) to make a run that can be resumed.", file=sys.stderr)
+        raise
+    except OSError as error:
+        raise RunError(
+            f"The journal cannot be written ({brief(error)}), so nothing more was sent. Free some "
+            f"space, then continue with: {commands}{_unsaved(ledgers)}"
+        ) from None
+
+
+def _unsaved(ledgers: Sequence[Ledger]) -> str:
+    """Counts that no disk holds and no service can give again."""
+    lost = []
+    for ledger in ledgers:
+        on_disk = {
+            entry.key for entry in Ledger(ledger.manifest, ledger.folder, None).in_state("done")
+        }
+        fleet = ledger.manifest.capabilities
+        lost += [
+            e
+            for e in ledger.in_state("done")
+            if e.key not in on_disk and fleet[e.batch.device].at_stake
+        ]
+    return (
+        f" These counts arrived but are not stored: {json.dumps(counts_of(lost).rows())}"
+        if lost
+        else ""
+    )
+
+
+def _stored(
+    task: Task, backends: Mapping[str, Backend], folder: Path | None, seed: int | None
+) -> Manifest | None:
+    """The run in `folder`, if it is this very one; None if the folder is free."""
+    if folder is None or not folder.exists():
+        return None
+    if not (folder / manifest.FILE_NAME).exists():
+        log = folder / journal.FILE_NAME
+        if (
+            not folder.is_dir()
+            or {p.name for p in folder.iterdir()} - _OWN_FILES
+            or (log.exists() and log.stat().st_size)
+        ):
+            raise InputError(f"{folder} is not empty, and holds no run: choose a new folder.")
+        return None
+    stored = read_manifest(folder)
+    if not same_problem(stored.problem, task.problem) or not same_units(
+        stored.scaling, task.scaling
+    ):
+        raise InputError(f"{folder} belongs to another problem: choose a new folder.")
+    asked = json.loads(json.dumps(task.request))
+    if (
+        stored.request != asked
+        or list(stored.specs) != list(backends)
+        or seed not in (None, stored.seed)
+    ):
+        raise InputError(
+            f"{folder} holds this problem with another target, seed or backends: resume it, or "
+            "choose a new folder and merge the two."
+        )
+    return stored
+
+
+def same_units(first: Scaling | None, second: Scaling | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    gap = abs(first.offset - second.offset) + abs(first.span - second.span)
+    return gap <= 1e-9 * first.span
+
+
+def _manifest(
+    task: Task, plan: Plan, backends: Mapping[str, Backend], seed: int, options: RunOptions
+) -> Manifest:
+    return Manifest(
+        id=secrets.token_hex(12),
+        seed=seed,
+        problem=task.problem,
+        request=task.request,
+        specs={name: each._settings.spec for name, each in backends.items()},
+        capabilities=plan.capabilities,
+        batches=plan._batches,
+        noises=_noises(plan, options.get("eta"), options.get("readout")),
+        notes=plan.notes,
+        scaling=task.scaling,
+        versions=package_versions(),
+    )
+
+
+def _noises(
+    plan: Plan, eta: EtaArgument | None, readout: ReadoutArgument | None
+) -> dict[str, Noise]:
+    """Noise is fitted unless there is none. A calibration is trusted to within its own size."""
+    fleet = plan.capabilities
+    etas: Any = {n: "fit" if d.eta is None else (d.eta, d.eta) for n, d in fleet.items()}
+    readouts: Any = {name: "fit" if device.readout else 0.0 for name, device in fleet.items()}
+
+    def chosen(defaults: Any, given: Any) -> Any:
+        if given is None:
+            return defaults
+        return {**defaults, **given} if isinstance(given, Mapping) else given
+
+    noises = noise_models(list(fleet), chosen(etas, eta), chosen(readouts, readout))
+    return {name: replace(noise, twirled=fleet[name].twirled) for name, noise in noises.items()}

@@ -1,0 +1,102 @@
+"""`run.json`: everything about a run that is fixed before its first job."""
+
+import contextlib
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from geoqae._text import brief
+from geoqae.circuits.problem import Problem, decode, encode
+from geoqae.errors import InputError
+from geoqae.inference.integral import Scaling
+from geoqae.inference.noise import Noise
+from geoqae.schedules.capabilities import Capabilities
+from geoqae.schedules.sharing import Batch
+
+FORMAT_VERSION = 1
+FILE_NAME = "run.json"
+_PACKAGES = "geoqae numpy scipy numba qiskit pennylane cirq-core amazon-braket-sdk"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """A run's problem, jobs and fit.
+
+    Attributes:
+        id: Random, so that two runs of one seed are two purchases.
+        request: What the user asked of the planner, to recognise the same run when it is asked
+            for again.
+        specs: The string that makes each backend again; None for a user's own object.
+        scaling: The way back to an integral's units, if the problem encodes one.
+    """
+
+    id: str
+    seed: int
+    problem: Problem
+    request: Mapping[str, Any]
+    specs: Mapping[str, str | None]
+    capabilities: Mapping[str, Capabilities]
+    batches: list[Batch]
+    noises: Mapping[str, Noise]
+    notes: tuple[str, ...]
+    scaling: Scaling | None
+    versions: dict[str, str]
+
+    def to_json(self) -> str:
+        data = {
+            **vars(self),
+            "problem": encode(self.problem),
+            "capabilities": {name: asdict(each) for name, each in self.capabilities.items()},
+            "noises": {name: asdict(each) for name, each in self.noises.items()},
+            "scaling": self.scaling and asdict(self.scaling),
+        }
+        return json.dumps({"format": "geoqae-run", "format_version": FORMAT_VERSION, **data})
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise InputError(
+            f"{folder} is not a run's folder, as it has no {FILE_NAME}: check the path."
+        )
+    try:
+        data = json.loads(path.read_text(encoding="utf-8-sig"))
+        version = data["format_version"]
+        if version <= FORMAT_VERSION:
+            return _from_version_1(data)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
+        raise InputError(f"{path} is damaged ({brief(error)}): restore it from a copy.") from None
+    raise InputError(f"{path} has format version {version}, from a newer geoqae: upgrade geoqae.")
+
+
+def _from_version_1(data: dict[str, Any]) -> Manifest:
+    def with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+        return {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
+
+    return Manifest(
+        id=data["id"],
+        seed=data["seed"],
+        problem=decode(data["problem"]),
+        request=data["request"],
+        specs=data["specs"],
+        capabilities={n: Capabilities(**with_tuples(c)) for n, c in data["capabilities"].items()},
+        batches=[Batch(device, tuple(depths), shots) for device, depths, shots in data["batches"]],
+        noises={name: Noise(**noise) for name, noise in data["noises"].items()},
+        notes=tuple(data["notes"]),
+        scaling=Scaling(**with_tuples(data["scaling"])) if data["scaling"] else None,
+        versions=data["versions"],
+    )
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES.split():
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found

@@ -1,0 +1,105 @@
+"""What all backends with native gates share: one compilation, twirled instances, their hits."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from geoqae.circuits.compiler import Compiled, compile_problem
+from geoqae.circuits.native import NativeCircuit, NativeGate, moments, native_circuit
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.target import Target
+from geoqae.circuits.to_qiskit import TRANSPILER_LOCK
+from geoqae.circuits.twirling import readout_flips
+from geoqae.execution.backend import Job
+from geoqae.schedules.capabilities import Capabilities
+
+# Beyond this a request no longer fits what services accept, whatever their gate limit.
+_MAX_BUILT_GATES = 200_000
+
+_compile = lru_cache(maxsize=64)(compile_problem)
+
+
+class Compiler:
+    """Makes a target's circuits, and reads their outcomes.
+
+    Args:
+        twirl: Whether each circuit is a random instance.
+        qubits: The names of the only qubits to use.
+        max_width: The most qubits to use, spare ones included.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        twirl: bool = True,
+        qubits: Sequence[str] | None = None,
+        max_width: int | None = None,
+    ) -> None:
+        self.target = target.restricted(qubits) if qubits else target
+        self._twirl, self._max_width = twirl, max_width
+
+    def compiled(self, problem: Problem) -> Compiled:
+        with TRANSPILER_LOCK:  # so that jobs wait for one compilation, rather than each doing it
+            return _compile(problem, self.target, self._max_width)
+
+    def circuit(self, problem: Problem, depth: int, seed: int | None) -> NativeCircuit:
+        return native_circuit(self.compiled(problem), depth, seed if self._twirl else None)
+
+    def circuits(self, job: Job) -> list[NativeCircuit]:
+        return [
+            self.circuit(job.problem, *pair) for pair in zip(job.depths, job.seeds, strict=True)
+        ]
+
+    def good_readings(self, problem: Problem, seed: int | None) -> set[str]:
+        """The good strings as an instance's measurement shows them."""
+        flips = readout_flips(seed if self._twirl else None, len(problem.objective))
+        return {
+            "".join(str(int(bit) ^ flip) for bit, flip in zip(string, flips, strict=True))
+            for string in problem.good
+        }
+
+    def tally(self, problem: Problem, seed: int, histogram: Mapping[str, float]) -> tuple[int, int]:
+        """The shots and hits in an instance's readings.
+
+        Some services give rounded probabilities, so counts are added up before they are rounded.
+        """
+        good = self.good_readings(problem, seed)
+        hits = sum(count for reading, count in histogram.items() if reading in good)
+        return round(sum(histogram.values())), round(hits)
+
+    def capabilities(
+        self, problem: Problem, count_moments: bool = False, **fields: Any
+    ) -> Capabilities:
+        """The device's `fields`, with the sizes and the noise that compilation predicts."""
+        circuits = [self.circuit(problem, depth, None) for depth in range(4)]
+        gates = [circuit.gates for circuit in circuits]
+        sizes = [len(moments(each) if count_moments else each) for each in gates]
+        pairs = [sum(len(gate.qubits) == 2 for gate in each) for each in gates]
+        if count_moments:  # later repeats may pack worse than these, but no worse than the first
+            sizes = [sizes[0] + 2, sizes[0] + 2 + max(sizes[1], sizes[3] - sizes[2])]
+        if self.target.calibrated:
+            decay = [sum(map(self._decay, each)) for each in gates]
+            rate = (decay[3] - decay[1]) / 4  # two iterates are four oracle calls
+            kept = math.prod(1 - self.target.readout_errors[q] for q in circuits[0].measured)
+            fields = {
+                "eta": min(max(-math.expm1(-rate), 1e-9), 0.99),
+                "readout": min((1 - kept) / (1 - 2.0 ** -len(problem.objective)), 0.5),
+                **fields,
+            }
+        return Capabilities(
+            gates=(
+                sizes[0] + len(problem.objective),
+                max(b - a for a, b in zip(sizes, sizes[1:], strict=False)),
+            ),
+            two_qubit_gates=(pairs[0], pairs[1] - pairs[0]),
+            max_built_gates=_MAX_BUILT_GATES,
+            twirled=self._twirl,
+            **fields,
+        )
+
+    def _decay(self, gate: NativeGate) -> float:
+        """−log of the chance of no Pauli error. That is (d+1)/d times the average infidelity."""
+        if len(gate.qubits) == 2:
+            return -math.log1p(-1.25 * self.target.edge_error(*gate.qubits))
+        return -math.log1p(-min(1.5 * self.target.gate_errors[gate.qubits[0]], 0.99))

@@ -1,0 +1,90 @@
+"""The options of a backend string."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from geoqae._checks import MAX_DEPTH, MAX_SHOTS, real, unknown, whole
+from geoqae.errors import InputError
+from geoqae.inference.noise import MAX_ETA
+
+# Takes an option's name and its value, which is text or already typed.
+Parser = Callable[[str, Any], Any]
+
+
+def _number(value: Any) -> Any:
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+def number(low: float, high: float) -> Parser:
+    return lambda name, value: real(f"The option {name}", _number(value), low, high)
+
+
+def count(low: int, high: int) -> Parser:
+    return lambda name, value: whole(f"The option {name}", _number(value), low, high)
+
+
+def switch(name: str, value: Any) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise InputError(f"The option {name} must be true or false, not {value!r}.")
+    return str(value).lower() == "true"
+
+
+def text(name: str, value: Any) -> str:
+    if not str(value).strip():
+        raise InputError(f"The option {name} is empty: give it a value.")
+    return str(value).strip()
+
+
+def qubit_names(name: str, value: Any) -> list[str]:
+    return text(name, value).split("+")
+
+
+# These replace the fields of `Capabilities` with the same names.
+LIMITS: dict[str, Parser] = {
+    "eta": number(0, MAX_ETA),
+    "min_shots": count(1, MAX_SHOTS),
+    "max_shots": count(1, MAX_SHOTS),
+    "max_depth": count(0, MAX_DEPTH),
+    "price_per_shot": number(0, 1e6),
+    "price_per_job": number(0, 1e6),
+    "seconds_per_query": number(1e-12, 1e6),
+    "queue_seconds": number(0, 1e8),
+}
+POLICIES: dict[str, Parser] = {
+    "max_in_flight": count(1, 1000),
+    "retries": count(0, 20),
+    "timeout": number(1e-3, 1e8),
+}
+COMMON: dict[str, Parser] = {"name": text, **LIMITS, **POLICIES}
+TARGET_OPTIONS: dict[str, Parser] = {"twirl": switch, "qubits": qubit_names}
+SIMULATOR_OPTIONS: dict[str, Parser] = {"fuse": switch, "gate_error": number(0, 15 / 16)}
+
+
+def parse_options(options: Mapping[str, Any], parsers: Mapping[str, Parser]) -> dict[str, Any]:
+    for name in options:
+        if name not in parsers:
+            raise unknown("option", name, {**parsers, **COMMON})
+    return {name: parsers[name](name, value) for name, value in options.items()}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user chose for a backend, beyond what the backend itself reads.
+
+    Attributes:
+        spec: The string that makes it again, or None for a user's own object.
+        limits: Replacements for its capabilities.
+        max_in_flight: The most jobs at once; None for the dispatcher's default.
+        retries: How often a failed job is tried again on the same device.
+        timeout: The seconds after which a job counts as stalled. Queues last hours, so None.
+    """
+
+    spec: str | None = None
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    max_in_flight: int | None = None
+    retries: int = 2
+    timeout: float | None = None

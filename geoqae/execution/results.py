@@ -1,0 +1,169 @@
+"""From what a run has collected to its status and its estimate."""
+
+import json
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from geoqae._display import Displayed
+from geoqae._text import brief, plural
+from geoqae.errors import RunError
+from geoqae.execution.journal import write_whole
+from geoqae.execution.ledger import Entry, Ledger, State, counts_of
+from geoqae.inference.counts import Counts
+from geoqae.inference.estimate import Estimate, RunInfo
+from geoqae.inference.files import write_counts
+from geoqae.inference.fitting import fit_noises
+from geoqae.inference.integral import as_integral
+
+FORMAT_VERSION = 1
+_SHOWN_STATES: dict[State, str] = {
+    "done": "done",
+    "flying": "in_flight",
+    "sending": "unconfirmed",
+    "waiting": "waiting",
+    "abandoned": "abandoned",
+}
+
+
+@dataclass(frozen=True)
+class RunStatus(Displayed):
+    """Where a stored run stands.
+
+    Attributes:
+        folder: The run's folder.
+        jobs: For each device, how many jobs are "done", "in_flight", "unconfirmed", "waiting" and
+            "abandoned".
+        counts: What has arrived.
+        cost: Dollars committed so far.
+        notes: Why jobs are open, and what to do about it.
+    """
+
+    folder: str
+    jobs: dict[str, dict[str, int]]
+    counts: Counts
+    cost: float
+    notes: tuple[str, ...]
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing is left to send or to wait for."""
+        return not any(
+            row["in_flight"] + row["unconfirmed"] + row["waiting"] for row in self.jobs.values()
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {**vars(self), "complete": self.complete, "counts": self.counts.rows()}
+        return {"format_version": FORMAT_VERSION, **own}
+
+
+def status_of(ledger: Ledger) -> RunStatus:
+    tally = Counter((entry.batch.device, entry.state) for entry in ledger.entries.values())
+    jobs = {
+        name: {shown: tally[name, state] for state, shown in _SHOWN_STATES.items()}
+        for name in ledger.manifest.capabilities
+    }
+    counts = counts_of(ledger.in_state("done"))
+    return RunStatus(str(ledger.folder), jobs, counts, ledger.spent, tuple(_job_notes(ledger)))
+
+
+def resume_command(ledger: Ledger) -> str:
+    if all(ledger.manifest.specs.values()):
+        return f"geoqae resume {shlex.quote(str(ledger.folder))}"
+    return f"geoqae.resume({str(ledger.folder)!r}, backends=...)"
+
+
+def _job_notes(ledger: Ledger) -> list[str]:
+    groups: dict[tuple[str, str], list[Entry]] = {}
+    for entry in ledger.in_state("waiting", "sending", "flying", "moved", "abandoned"):
+        groups.setdefault((entry.batch.device, entry.state), []).append(entry)
+    notes = []
+    for (device, state), entries in groups.items():
+        reason = next((f" ({entry.reason})" for entry in entries if entry.reason), "")
+        jobs = plural(len(entries), "job")
+        if state == "sending" and ledger.manifest.capabilities[device].at_stake:
+            names = ", ".join(ledger.job(entry).id for entry in entries[:5])
+            notes.append(
+                f"{device}: {jobs} may or may not have been accepted{reason}: {names}. If resuming "
+                "does not settle it, look in your account, then resume with --unconfirmed resend "
+                "or --unconfirmed abandon."
+            )
+        else:
+            words = {
+                "flying": "still in flight",
+                "moved": "moved to other devices",
+                "abandoned": "abandoned",
+            }
+            notes.append(f"{device}: {jobs} {words.get(state, 'not run')}{reason}.")
+    return notes
+
+
+def estimate_of(ledgers: Sequence[Ledger]) -> Estimate:
+    """The fit of all that one run, or several of one problem, have collected."""
+    first, notes = ledgers[0].manifest, [note for ledger in ledgers for note in _job_notes(ledger)]
+    entries, repeated = _distinct_entries(ledgers)
+    counts = counts_of(entries)
+    unfinished = [ledger for ledger in ledgers if ledger.in_state("waiting", "sending", "flying")]
+    cure = " ".join(f"Continue with: {resume_command(each)}" for each in unfinished if each.folder)
+    if not len(counts):
+        raise RunError(" ".join(["No counts have arrived.", *notes, cure]).strip())
+    manifests = [ledger.manifest for ledger in reversed(ledgers)]
+    noises = {name: noise for each in manifests for name, noise in each.noises.items()}
+    fleet = {name: device for each in manifests for name, device in each.capabilities.items()}
+    ranges = {json.dumps(each.request.get("amplitude_range")) for each in manifests}
+    known = first.request.get("amplitude_range") if len(ranges) == 1 else None
+    result = fit_noises(counts, noises, first.problem.floor, first.request["confidence"], known)
+    partial = bool(unfinished) or any(ledger.in_state("abandoned") for ledger in ledgers)
+    if partial:
+        notes.insert(0, f"The run is partial: this fits what has arrived. {cure}".strip())
+    if repeated:
+        notes.append(
+            f"{plural(repeated, 'job')} repeat another run's seeded shots, and count once."
+        )
+    (low, high), epsilon = result.amplitude_interval, first.request.get("epsilon")
+    if epsilon and not partial and result.guaranteed and high - low > 6 * epsilon:
+        notes.append(f"The interval is much wider than epsilon={epsilon:g}: trust the interval.")
+    info = RunInfo(
+        seed=first.seed if len(ledgers) == 1 else None,
+        cost=sum(ledger.spent for ledger in ledgers),
+        folder=str(ledgers[0].folder) if len(ledgers) == 1 and ledgers[0].folder else None,
+        kinds={name: device.kind for name, device in fleet.items()},
+        calibrated_eta={name: device.eta for name, device in fleet.items()},
+        versions=dict(first.versions),
+        backends={name: spec for each in manifests for name, spec in each.specs.items()},
+        request=dict(first.request),
+    )
+    warnings = (*notes, *result.warnings, *first.notes)
+    devices = {name: result.devices[name] for name in fleet if name in result.devices}
+    result = replace(result, warnings=warnings, partial=partial, run=info, devices=devices)
+    return as_integral(result, first.scaling) if first.scaling else result
+
+
+def _distinct_entries(ledgers: Sequence[Ledger]) -> tuple[list[Entry], int]:
+    """Finished jobs without copies. A local device given the same seed repeats its shots."""
+    entries: dict[object, Entry] = {}
+    total = 0
+    for ledger in ledgers:
+        for entry in ledger.in_state("done"):
+            local = ledger.manifest.capabilities[entry.batch.device].kind != "hardware"
+            entries[(entry.seed, entry.rows) if local else (ledger.manifest.id, entry.key)] = entry
+            total += 1
+    return list(entries.values()), total - len(entries)
+
+
+def saved(result: Estimate, ledger: Ledger) -> Estimate:
+    """Writes the files that can always be made again from the journal."""
+    if ledger.folder is None:
+        return result
+    try:
+        write_counts(result.counts, ledger.folder / "counts.csv")
+        write_whole(ledger.folder / "result.json", json.dumps(result.to_dict(), indent=1))
+        result.save_report(ledger.folder / "report.html")
+    except OSError as error:
+        failure = (
+            f"The report could not be written ({brief(error)}); the counts are in the journal."
+        )
+        return replace(result, warnings=(*result.warnings, failure))
+    return result

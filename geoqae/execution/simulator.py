@@ -1,0 +1,179 @@
+"""What the frameworks' simulators have in common: translate once, and fuse deep circuits."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from geoqae._checks import Floats, Matrix
+from geoqae.circuits.circuit import Gate
+from geoqae.circuits.problem import Problem, good_share
+from geoqae.circuits.simulation import apply_channels, superoperator
+from geoqae.errors import InputError
+from geoqae.execution.backend import ExactBackend
+from geoqae.execution.memory import widest
+from geoqae.schedules.capabilities import Capabilities
+
+MAX_FUSED_QUBITS = 10
+MAX_FUSED_NOISY_QUBITS = 4
+MAX_BUILT_GATES = 1_000_000
+# Gates times amplitudes in one circuit: some tens of minutes on one core.
+_MAX_WORK = 2**38
+
+
+class Engine(Protocol):
+    """A framework's simulator. Its operations are the framework's own objects.
+
+    Attributes:
+        mixed: Whether it holds a density matrix.
+        max_built_gates: The longest circuit that it is worth building.
+    """
+
+    mixed: bool
+    max_built_gates: int
+
+    @property
+    def lock(self) -> AbstractContextManager[Any]:
+        """Held around every call, for frameworks that are not thread-safe."""
+
+    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
+        """The gates, with a depolarizing channel after each that has two qubits."""
+
+    def matrix(self, operations: Sequence[Any], width: int) -> Matrix: ...
+
+    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
+        """One operation's Kraus matrices, and its qubits."""
+
+    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
+        """One operation on all qubits: a unitary if there is one matrix, else a channel."""
+
+    def probabilities(
+        self, operations: Sequence[Any], width: int, measured: Sequence[int]
+    ) -> Floats: ...
+
+
+def built_gate_limit(limit: int, width: int, mixed: bool = False) -> int:
+    return min(limit, _MAX_WORK >> min(width * (1 + mixed), 32))
+
+
+@dataclass
+class _Translation:
+    preparation: list[Any]
+    iterate: list[Any]
+    # Where fused: the preparation as one operation, and the iterate to the powers 1, 2, 4, ...
+    start: Any = None
+    squares: list[Matrix] = field(default_factory=list)
+
+    def power(self, depth: int) -> Matrix:
+        while len(self.squares) < depth.bit_length():
+            self.squares.append(self.squares[-1] @ self.squares[-1])
+        first, *rest = [square for bit, square in enumerate(self.squares) if depth >> bit & 1]
+        for square in rest:
+            first = first @ square
+        return first
+
+
+class SimulatorBackend(ExactBackend):
+    """Runs a framework's simulator for the outcome distribution, and draws seeded shots from it."""
+
+    def __init__(self, engine: Engine, fuse: bool = True, gate_error: float = 0.0) -> None:
+        if gate_error and not engine.mixed:
+            raise InputError(
+                "gate_error needs a density matrix: use cirq:density_matrix, "
+                "pennylane:default.mixed or braket:braket_dm."
+            )
+        self._engine, self._fuse, self._gate_error = engine, fuse, gate_error
+
+    def capabilities(self, problem: Problem) -> Capabilities:
+        mixed, eta, gates = self._engine.mixed, 0.0, None
+        if self._gate_error and problem.width <= widest(mixed):
+            preparation, iterate = narrow_gates(problem)
+            gates = len(preparation), len(iterate)
+            pairs = sum(len(gate.qubits) == 2 for gate in iterate)
+            eta = min(1 - (1 - self._gate_error * 16 / 15) ** (pairs / 2), 0.99)
+        limit = built_gate_limit(self._engine.max_built_gates, problem.width, mixed)
+        # Fusing builds one iterate, so only a circuit that is too long by itself is refused.
+        unlimited = self._fuses(problem) and 3 * problem.circuit.size <= limit
+        return Capabilities(
+            kind="simulator",
+            max_qubits=widest(mixed),
+            max_built_gates=None if unlimited else limit,
+            gates=gates,
+            eta=eta,
+        )
+
+    def hit_probability(self, problem: Problem, depth: int, seed: int | None = None) -> float:
+        with self._engine.lock:
+            translation = _translate(self, problem)
+            if self._fuses(problem):
+                operations = [translation.start]
+                if depth:
+                    operations.append(
+                        self._operation(translation.power(depth), problem.width, depth)
+                    )
+            else:
+                operations = translation.preparation + translation.iterate * depth
+            outcomes = self._engine.probabilities(operations, problem.width, problem.objective)
+        return good_share(problem, outcomes)
+
+    def _fuses(self, problem: Problem) -> bool:
+        limit = MAX_FUSED_NOISY_QUBITS if self._gate_error else MAX_FUSED_QUBITS
+        return self._fuse and problem.width <= min(limit, 8 if self._engine.mixed else limit)
+
+    def _matrix(self, operations: Sequence[Any], width: int) -> Matrix:
+        if not self._gate_error:
+            return self._engine.matrix(operations, width)
+        size = 4**width
+        channels = (
+            (superoperator(kraus), qubits) for kraus, qubits in map(self._engine.kraus, operations)
+        )
+        identity = np.eye(size, dtype=complex).reshape((2,) * 2 * width + (size,))
+        return apply_channels(identity, width, channels).reshape(size, size)
+
+    def _operation(self, matrix: Matrix, width: int, depth: int) -> Any:
+        kraus = _kraus_matrices(matrix) if self._gate_error else matrix[None]
+        if self._gate_error or depth > 1000:
+            # Rounding grows with the depth until frameworks refuse the matrix. This Newton step
+            # towards the nearest isometry removes it.
+            gram = np.tensordot(kraus.conj(), kraus, axes=([0, 1], [0, 1]))
+            kraus = kraus @ (1.5 * np.eye(len(gram)) - 0.5 * gram)
+        return self._engine.from_kraus(list(kraus), width)
+
+
+def _kraus_matrices(channel: Matrix) -> Matrix:
+    """The eigenvectors of a superoperator's Choi matrix."""
+    side = round(len(channel) ** 0.5)
+    choi = channel.reshape((side,) * 4).transpose(0, 2, 1, 3).reshape(side**2, side**2)
+    weights, vectors = np.linalg.eigh(choi)
+    kept = weights > 1e-14
+    matrices: Matrix = (vectors[:, kept] * np.sqrt(weights[kept])).T.reshape(-1, side, side)
+    return matrices
+
+
+@lru_cache(maxsize=8)
+def narrow_gates(problem: Problem) -> tuple[Sequence[Gate], Sequence[Gate]]:
+    """U and the iterate in gates of one and two qubits, which any device takes."""
+    from geoqae.circuits.to_qiskit import narrowed
+
+    return narrowed(problem.circuit.gates), narrowed(problem.iterate.gates)
+
+
+def sampler_capabilities(problem: Problem, max_built_gates: int, **fields: Any) -> Capabilities:
+    """The capabilities of a user's own device, which gets `narrow_gates` one by one."""
+    preparation, iterate = narrow_gates(problem)
+    limit = built_gate_limit(max_built_gates, problem.width if fields.get("max_qubits") else 0)
+    return Capabilities(max_built_gates=limit, gates=(len(preparation), len(iterate)), **fields)
+
+
+@lru_cache(maxsize=8)
+def _translate(backend: SimulatorBackend, problem: Problem) -> _Translation:
+    error, width = backend._gate_error, problem.width
+    parts = narrow_gates(problem) if error else (problem.circuit.gates, problem.iterate.gates)
+    preparation, iterate = (backend._engine.translate(gates, error) for gates in parts)
+    if not backend._fuses(problem):
+        return _Translation(preparation, iterate)
+    start = backend._operation(backend._matrix(preparation, width), width, 0)
+    return _Translation([], [], start, [backend._matrix(iterate, width)])

@@ -1,0 +1,142 @@
+"""What can be done with a run's folder."""
+
+import contextlib
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any, Literal
+
+from geoqae._checks import unknown
+from geoqae._text import PathLike, brief
+from geoqae.circuits.problem import same_problem
+from geoqae.errors import BackendError, InputError
+from geoqae.execution.backend import Backend
+from geoqae.execution.launch import RunOptions, drive, opened, same_units
+from geoqae.execution.ledger import Ledger
+from geoqae.execution.manifest import read_manifest
+from geoqae.execution.registry import backend, capabilities_of, named_backends
+from geoqae.execution.results import RunStatus, estimate_of, saved, status_of
+from geoqae.inference.estimate import Estimate
+
+
+def status(folder: PathLike) -> RunStatus:
+    """What a run's folder holds. It asks no device, and works while the run goes on."""
+    return status_of(_read(folder))
+
+
+def resume(
+    folder: PathLike,
+    backends: Any = None,
+    *,
+    wait: bool = True,
+    max_cost: float | None = None,
+    unconfirmed: Literal["resend", "abandon"] | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Estimate:
+    """Reattaches to a run's jobs in flight, submits only what is missing, and fits.
+
+    Args:
+        folder: The run's folder.
+        backends: Those that were objects, and any to be made with other options. They are
+            matched by name.
+        wait: False collects what is ready, and fits it without waiting for the rest.
+        max_cost: A new limit on the whole run's dollars; by default, the one agreed before.
+        unconfirmed: What to do with submissions that the service can neither confirm nor deny:
+            "resend" them, which may buy them twice, or "abandon" them. By default they stay open.
+        executor: As for `estimate`.
+        progress: As for `estimate`.
+
+    Raises:
+        InputError: If the folder holds no run, or another process is using it.
+        RunError: If no counts have arrived.
+    """
+    if unconfirmed not in (None, "resend", "abandon"):
+        raise unknown("choice", unconfirmed, ("resend", "abandon"))
+    options = RunOptions(max_cost=max_cost, executor=executor, progress=progress)
+    with opened(Path(folder)) as ledger:
+        if ledger.in_state("waiting", "sending", "flying"):
+            named = _backends(ledger, backends)
+            if unconfirmed:
+                _decide(ledger, named, "failed" if unconfirmed == "resend" else "abandoned")
+            drive([ledger], named, options, wait)
+        return saved(estimate_of([ledger]), ledger)
+
+
+def cancel(folder: PathLike, backends: Any = None) -> RunStatus:
+    """Asks the devices to drop a run's jobs in flight, and abandons those not yet sent.
+
+    A job that finishes all the same is not lost: `resume` collects it, and sends nothing.
+    """
+    with opened(Path(folder)) as ledger:
+        named, failures = _backends(ledger, backends), []
+        ledger.cancel()
+        for entry in ledger.in_state("flying"):
+            try:
+                named[entry.batch.device].cancel(entry.handle)
+            except Exception as error:
+                failures.append(brief(error))
+        if failures:
+            raise BackendError(
+                f"{len(failures)} jobs could not be cancelled ({failures[0]}): resume to collect them."
+            )
+        return status_of(ledger)
+
+
+def merge(folders: Iterable[PathLike] | PathLike) -> Estimate:
+    """One fit of all that has arrived in one or more runs of a problem. No device is asked.
+
+    Devices with the same name are taken to have the same noise.
+
+    Raises:
+        InputError: If the folders belong to different problems.
+    """
+    paths = [folders] if isinstance(folders, str) or not isinstance(folders, Iterable) else folders
+    ledgers = [_read(folder) for folder in paths]
+    if not ledgers:
+        raise InputError("There is nothing to merge: name at least one run's folder.")
+    first = ledgers[0].manifest
+    for ledger in ledgers[1:]:
+        other = ledger.manifest
+        if not same_problem(first.problem, other.problem) or not same_units(
+            first.scaling, other.scaling
+        ):
+            raise InputError(
+                f"{ledger.folder} belongs to another problem than {ledgers[0].folder}: leave it out."
+            )
+    return estimate_of(ledgers)
+
+
+def _read(folder: PathLike) -> Ledger:
+    return Ledger(read_manifest(Path(folder)), Path(folder), None)
+
+
+def _backends(ledger: Ledger, given: Any) -> dict[str, Backend]:
+    manifest = ledger.manifest
+    named = named_backends(given) if given else {}
+    for name in named.keys() - manifest.specs.keys():
+        raise unknown("backend of this run", name, manifest.specs)
+    for name, spec in manifest.specs.items():
+        if name not in named and spec is None:
+            raise InputError(
+                f"The backend {name!r} was an object, which is not stored: pass it again, as in "
+                "geoqae.resume(folder, backends=[...])."
+            )
+        if name not in named:
+            named[name] = backend(spec)
+    for name in {entry.batch.device for entry in ledger.in_state("waiting")}:
+        then = manifest.capabilities[name]
+        now = capabilities_of(name, named[name], manifest.problem) if then.paid else then
+        if now.priced:  # the limit on dollars must count what the device charges today
+            ledger.prices[name] = now
+    return named
+
+
+def _decide(ledger: Ledger, backends: dict[str, Backend], event: str) -> None:
+    """Applies the user's decision, but only to what the service still cannot find."""
+    for entry in ledger.in_state("sending"):
+        with contextlib.suppress(Exception):
+            if handle := backends[entry.batch.device].find(ledger.job(entry)):
+                ledger.record(entry, {"event": "handle", "handle": handle})
+        if entry.state == "sending":
+            ledger.record(entry, {"event": event, "reason": "unconfirmed; the user decided"})

@@ -1,0 +1,172 @@
+"""The result of a fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from geoqae._display import Displayed
+from geoqae.inference.counts import Counts
+from geoqae.inference.verdicts import Verdict
+
+FORMAT_VERSION = 1
+Interval = tuple[float, float]
+
+
+class Rival(NamedTuple):
+    """A distant amplitude that the counts leave alive, and its share of the likelihood."""
+
+    amplitude: float
+    probability: float
+    weight: float
+
+
+@dataclass(frozen=True)
+class DeviceFit:
+    """One device's part in an estimate.
+
+    Attributes:
+        eta: Its depolarizing rate for one oracle call.
+        eta_interval: The interval of `eta`; one point if `eta` was given as known.
+        readout: The contrast that it loses once, in preparation and readout.
+        p_value: The p-value of the model on its counts; None if no test was possible.
+        verdict: "consistent", "rejected" or "inconclusive".
+        explanation: The likely cause of a rejection, or why the counts cannot tell.
+        amplitude: The estimate from its counts alone.
+        amplitude_interval: That estimate's interval.
+        best_depth: The depth with most information for a query; None if deeper is always better.
+        share: Its share of the information about θ.
+        shots: The shots that it took.
+        queries: The queries that it took.
+    """
+
+    eta: float
+    eta_interval: Interval
+    readout: float
+    p_value: float | None
+    verdict: Verdict
+    explanation: str | None
+    amplitude: float
+    amplitude_interval: Interval
+    best_depth: int | None
+    share: float
+    shots: int
+    queries: int
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """How the counts were got, and what is needed to get them again.
+
+    Attributes:
+        seed: The run's seed; None for merged runs.
+        cost: Dollars committed to paid devices.
+        folder: Where the run is stored, if it is.
+        kinds: For each device, "model", "simulator", "emulator", "hardware" or "external".
+        calibrated_eta: For each device, the η that was expected of it, if any.
+        versions: The versions of Python and of the packages used.
+        backends: The string of each backend; None for a user's own object.
+        request: The keywords that chose the plan.
+    """
+
+    seed: int | None
+    cost: float
+    folder: str | None
+    kinds: dict[str, str]
+    calibrated_eta: dict[str, float | None]
+    versions: dict[str, str]
+    backends: dict[str, str | None]
+    request: dict[str, Any]
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Displayed):
+    """An amplitude with its interval, and how far the model behind it can be trusted.
+
+    Attributes:
+        theta: The maximum-likelihood angle. `amplitude` is sin θ, and `probability` sin²θ.
+        theta_interval: Its interval at `confidence`.
+        confidence: The intervals' level.
+        counts: All counts that were fitted.
+        floor: The hit rate of the fully mixed state.
+        verdict: Whether the depolarizing model is "consistent" with the counts, "rejected" at
+            the 5% level, or "inconclusive".
+        p_value: The p-value behind the verdict.
+        devices: Each device's noise, own estimate and verdict.
+        warnings: All that a reader of the interval should know, in sentences.
+        rivals: Distant amplitudes that the counts do not rule out.
+        suspect: After a rejection, the one device without which the others fit.
+        without_suspect: The estimate from those others.
+        partial: Whether some planned circuits are missing.
+        run: How the counts were got, if geoqae ran them.
+    """
+
+    theta: float
+    theta_interval: Interval
+    confidence: float
+    counts: Counts
+    floor: float
+    verdict: Verdict
+    p_value: float | None
+    devices: Mapping[str, DeviceFit]
+    warnings: tuple[str, ...] = ()
+    rivals: tuple[Rival, ...] = ()
+    suspect: str | None = None
+    without_suspect: "Estimate | None" = None
+    partial: bool = False
+    run: RunInfo | None = None
+    # Angles and their log-likelihood below the maximum, for the plots.
+    _curve: tuple[tuple[float, ...], tuple[float, ...]] = field(default=((), ()), compare=False)
+
+    @property
+    def amplitude(self) -> float:
+        return math.sin(self.theta)
+
+    @property
+    def probability(self) -> float:
+        return self.amplitude**2
+
+    @property
+    def amplitude_interval(self) -> Interval:
+        return math.sin(self.theta_interval[0]), math.sin(self.theta_interval[1])
+
+    @property
+    def probability_interval(self) -> Interval:
+        low, high = self.amplitude_interval
+        return low**2, high**2
+
+    @property
+    def guaranteed(self) -> bool:
+        """False after a rejection: the interval is then widened, but rests on a wrong model."""
+        return self.verdict != "rejected"
+
+    @property
+    def queries(self) -> int:
+        return self.counts.queries
+
+    @property
+    def oracle_calls(self) -> int:
+        return self.counts.oracle_calls
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        plain = (
+            "amplitude probability theta amplitude_interval probability_interval theta_interval "
+            "confidence queries oracle_calls floor verdict p_value guaranteed partial warnings suspect"
+        )
+        return {
+            "format_version": FORMAT_VERSION,
+            **{name: getattr(self, name) for name in plain.split()},
+            "rivals": [rival._asdict() for rival in self.rivals],
+            "devices": {name: asdict(device) for name, device in self.devices.items()},
+            "without_suspect": self.without_suspect.to_dict() if self.without_suspect else None,
+            "run": asdict(self.run) if self.run else None,
+            "counts": self.counts.rows(),
+        }
+
+    def __repr__(self) -> str:
+        low, high = self.probability_interval
+        return (
+            f"Estimate(probability={self.probability:.9g}, interval=({low:.9g}, {high:.9g}), "
+            f"verdict={self.verdict!r}, warnings={len(self.warnings)})"
+        )

@@ -1,0 +1,91 @@
+"""An estimate read in the units of the integral that its circuit encodes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from geoqae.inference.estimate import Estimate, Interval
+from geoqae.inference.joint import normal_quantile
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The way back from a probability p to a value, `offset` + `span`·p, and what the grid lost."""
+
+    offset: float
+    span: float
+    grid_error: float
+    tail_error: float
+    deviation: float  # the integrand's standard deviation
+    qubits: int
+    tolerance: float | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Integral(Estimate):
+    """An expectation value with its error budget. It has all that an `Estimate` has, too."""
+
+    _scaling: Scaling = field(kw_only=True)
+
+    @property
+    def value(self) -> float:
+        return self._scaling.offset + self._scaling.span * self.probability
+
+    @property
+    def statistical_interval(self) -> Interval:
+        """The interval of the sum over the grid."""
+        low, high = (
+            self._scaling.offset + self._scaling.span * p for p in self.probability_interval
+        )
+        return low, high
+
+    @property
+    def interval(self) -> Interval:
+        """The interval of the integral: the statistical one, plus the grid's and tails' errors."""
+        (low, high), margin = self.statistical_interval, self.grid_error + self.tail_error
+        return low - margin, high + margin
+
+    @property
+    def statistical_error(self) -> float:
+        """Half the width of the statistical interval."""
+        low, high = self.statistical_interval
+        return (high - low) / 2
+
+    @property
+    def grid_error(self) -> float:
+        return self._scaling.grid_error
+
+    @property
+    def tail_error(self) -> float:
+        return self._scaling.tail_error
+
+    @property
+    def qubits(self) -> int:
+        """The qubits of the distribution. The circuit has one more."""
+        return self._scaling.qubits
+
+    @property
+    def classical_samples(self) -> int:
+        """The samples with which classical Monte Carlo would get as narrow an interval."""
+        error = (self.interval[1] - self.interval[0]) / 2
+        if error == 0:
+            return 0
+        return math.ceil((normal_quantile(self.confidence) * self._scaling.deviation / error) ** 2)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "value interval statistical_error grid_error tail_error qubits classical_samples"
+        own = {name: getattr(self, name) for name in names.split()}
+        return {**own, "tolerance": self._scaling.tolerance, **super().to_dict()}
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"Integral(value={self.value:.9g}, interval=({low:.9g}, {high:.9g}), "
+            f"verdict={self.verdict!r}, warnings={len(self.warnings)})"
+        )
+
+
+def as_integral(estimate: Estimate, scaling: Scaling) -> Integral:
+    fields = {**vars(estimate), "warnings": (*scaling.warnings, *estimate.warnings)}
+    return Integral(**fields, _scaling=scaling)

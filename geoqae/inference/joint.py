@@ -1,0 +1,206 @@
+"""One θ for all devices, and each device's own noise."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from geoqae._checks import Floats, Integers
+from geoqae.inference.counts import Counts, pooled
+from geoqae.inference.likelihood import QUARTER_TURN, SHOTS, ladder_table, rung_information
+from geoqae.inference.noise import MAX_ETA, Noise, to_rate, to_share
+from geoqae.inference.nuisance import profile, profile_at_rate
+from geoqae.inference.posterior import Posterior
+from geoqae.inference.search import maximise
+from geoqae.inference.survey import device_deficits, survey
+
+Span = tuple[float, float]
+
+
+def normal_quantile(confidence: float) -> float:
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def span_of(amplitudes: Span | None) -> Span:
+    """A range of amplitudes in x = θ/(π/2)."""
+    low, high = amplitudes or (0.0, 1.0)
+    return math.asin(low) / QUARTER_TURN, math.asin(high) / QUARTER_TURN
+
+
+@dataclass(frozen=True)
+class DeviceData:
+    """One device's counts, pooled by depth, with its noise model.
+
+    Attributes:
+        dispersion: How many times the binomial variance its counts are taken to have.
+    """
+
+    counts: Counts
+    noise: Noise
+    floor: float
+    dispersion: float = 1.0
+
+    @property
+    def name(self) -> str:
+        return self.counts.devices[0]
+
+    @cached_property
+    def pooled(self) -> tuple[Integers, Integers, Integers]:
+        return pooled(self.counts)
+
+    @cached_property
+    def hits(self) -> Floats:
+        return self.pooled[2] / self.dispersion
+
+    @cached_property
+    def ladder(self) -> Floats:
+        return self.ladder_at(self.noise.eta or 0.0, self.noise.readout or 0.0)
+
+    @cached_property
+    def row(self) -> Floats:
+        return np.array(self.noise.row(self.floor))
+
+    def ladder_at(self, eta: float, readout: float) -> Floats:
+        depths, shots, _ = self.pooled
+        return ladder_table(depths, shots / self.dispersion, eta, self.floor, readout)
+
+    def best_noise(self, x: float) -> tuple[float, float]:
+        """The η and the readout loss that fit best at x."""
+        if not self.noise.parameters:
+            return self.noise.eta or 0.0, self.noise.readout or 0.0
+        _, rate, loss = profile(self.ladder, self.hits, self.row, x)
+        return to_share(rate) if self.noise.fits_eta else self.noise.eta or 0.0, to_share(loss)
+
+
+class JointFit:
+    """The global fit of some devices' counts, with x = θ/(π/2) kept within `span`.
+
+    Attributes:
+        x: Where the likelihood is greatest.
+        deficits: Each device's deficit there.
+        proven: False if there were too many near-equal peaks to look at them all.
+    """
+
+    def __init__(self, devices: Sequence[DeviceData], span: Span = (0.0, 1.0)) -> None:
+        self.devices, self.span = tuple(devices), span
+        ladder = np.concatenate([device.ladder for device in devices])
+        hits = np.concatenate([device.hits for device in devices])
+        starts = np.cumsum([0, *(len(device.hits) for device in devices)])
+        self._arrays = ladder, hits, starts, np.array([device.row for device in devices])
+        free = any(device.noise.parameters for device in devices)
+        steps = int(np.clip((5e5 if free else 5e6) / len(hits), 3000, 30_000 if free else 300_000))
+        self.posterior = Posterior.from_survey(*survey(*self._arrays, span, 0.5, steps))
+        self.proven = self.posterior.unexplored is None
+        if free:
+            self.x = self._polish()
+        else:
+            order = np.argsort(ladder[:, 0], kind="stable")
+            _, self.x, proven = maximise(ladder[order], hits[order], *span)
+            self.proven &= proven
+        self.deficits = self.deficits_at(self.x)
+        self.deficit = float(self.deficits.sum())
+
+    def deficits_at(self, x: float) -> Floats:
+        return device_deficits(*self._arrays, float(x))
+
+    def _polish(self) -> float:
+        """The best point near the survey's few best cells."""
+        cells, total = self.posterior, self.posterior.total
+        padded = np.concatenate([[np.inf], total, [np.inf]])
+        dips = np.flatnonzero((total <= padded[:-2]) & (total <= padded[2:]))
+        found = [(self.deficits_at(end).sum() - 1e-6, end) for end in self.span]
+        for cell in dips[np.argsort(total[dips])][:4]:
+            if total[cell] > total.min() + 0.5:
+                break
+            middle, width = cells.middles[cell], cells.highs[cell] - cells.lows[cell]
+            low, high = np.clip((np.array(self.span) - middle) / width, -1, 1)
+            best = minimize_scalar(
+                lambda step, x=middle, unit=width: self.deficits_at(x + step * unit).sum(),
+                bounds=(low, high),
+                method="bounded",
+                options={"xatol": 1e-3},
+            )
+            found += [(best.fun, middle + best.x * width), (total[cell], middle)]
+        return float(min(found)[1])
+
+    def interval(self, confidence: float) -> Span:
+        """The shortest range of x that holds `confidence` of the likelihood, and the estimate."""
+        # A little extra weight keeps each part of [0, 1] covered, not just the average.
+        low, high = self.posterior.shortest_interval(confidence + min(0.003, (1 - confidence) / 12))
+        points = [low, high, self.x]
+        # An amplitude of exactly 0 or 1 has no weight, so a likelihood ratio decides on it.
+        limit = self.deficit + normal_quantile(confidence) ** 2 / 2
+        points += [end for end in self.span if self.deficits_at(end).sum() <= limit]
+        return min(points), max(points)
+
+    @cached_property
+    def resolved(self) -> bool:
+        """Whether one peak holds nearly all of the likelihood."""
+        low, high = self.posterior.quantiles(np.array([0.005, 0.995]))
+        return bool(self.proven and high - low < 8 * self.posterior.peaks()[0][2])
+
+    @cached_property
+    def noises(self) -> list[tuple[float, float]]:
+        """Each device's fitted η and readout loss."""
+        return [device.best_noise(self.x) for device in self.devices]
+
+    @cached_property
+    def ladders(self) -> list[Floats]:
+        """Each device's ladder table at its fitted noise."""
+        return [d.ladder_at(*noise) for d, noise in zip(self.devices, self.noises, strict=True)]
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each device's share of the Fisher information about θ."""
+        theta = self.x * QUARTER_TURN
+        information = np.array([rung_information(rungs, theta).sum() for rungs in self.ladders])
+        shares: Floats = (information + 1e-300) / (information + 1e-300).sum()
+        return shares
+
+    def eta_interval(self, index: int, confidence: float) -> Span:
+        """The profile-likelihood interval of one device's η, with θ and all other noise free."""
+        device, eta = self.devices[index], self.noises[index][0]
+        if not device.noise.fits_eta:
+            return eta, eta
+        cells, limit = self.posterior, self.deficit + normal_quantile(confidence) ** 2 / 2
+        near = np.flatnonzero(cells.total <= limit)
+        near = near[:: len(near) // 24 + 1]
+        xs = np.append(cells.middles[near], self.x)
+        others = cells.total[near] - cells.deficits[near, index]
+        others = np.append(others, self.deficit - self.deficits[index])
+
+        def excess(rate: float) -> float:
+            return profile_at_rate(device.ladder, device.hits, device.row, xs, others, rate) - limit
+
+        faintest = 0.01 / (device.ladder[:, 0] @ device.ladder[:, SHOTS])
+        rates = np.unique([0.0, to_rate(eta), *np.geomspace(faintest, to_rate(MAX_ETA), 16)])
+        inside = np.flatnonzero([excess(rate) <= 0 for rate in rates])
+        if len(inside) == 0:
+            return eta, eta
+        ends = [
+            brentq(excess, rates[last], rates[beyond], xtol=1e-16, rtol=1e-4)
+            if 0 <= beyond < len(rates)
+            else rates[last]
+            for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1))
+        ]
+        return min(to_share(ends[0]), eta), max(to_share(ends[1]), eta)
+
+    def of(self, indices: Iterable[int]) -> "JointFit":
+        """The fit of some of the devices alone."""
+        chosen = [self.devices[index] for index in indices]
+        return self if len(chosen) == len(self.devices) else JointFit(chosen, self.span)
+
+    def without(self, index: int) -> "JointFit":
+        return self.of(other for other in range(len(self.devices)) if other != index)
+
+    def widened(self, dispersions: Mapping[int, float]) -> "JointFit":
+        """The fit in which some devices' counts have that many times the binomial variance."""
+        devices = [
+            replace(device, dispersion=max(device.dispersion, dispersions.get(index, 1.0)))
+            for index, device in enumerate(self.devices)
+        ]
+        return JointFit(devices, self.span)

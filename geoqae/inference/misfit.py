@@ -1,0 +1,140 @@
+"""Measures of how far one device's counts are from a fitted model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.optimize import least_squares
+
+from geoqae._checks import Floats
+from geoqae.inference._jit import kernel
+from geoqae.inference.joint import DeviceData, normal_quantile
+from geoqae.inference.likelihood import (
+    CALLS,
+    QUARTER_TURN,
+    SHOTS,
+    hit_probabilities,
+    ladder_table,
+    rung_deficit,
+    rung_information,
+)
+from geoqae.inference.noise import to_rate
+
+
+@dataclass(frozen=True)
+class Test:
+    """A test's p-value, and its statistic over what a true model would give on average."""
+
+    p_value: float
+    excess: float
+
+
+def chi_square(statistic: float, degrees: float) -> Test:
+    return Test(float(special.chdtrc(degrees, max(statistic, 0.0))), statistic / degrees)
+
+
+@kernel
+def _deviance_moments(shots: Floats, chances: Floats) -> tuple[float, float]:
+    """The mean and variance of the deviance under a true model, summed exactly at few shots."""
+    mean = variance = 0.0
+    for j in range(len(shots)):
+        n, rare = round(shots[j]), min(chances[j], 1 - chances[j])
+        if n * rare > 40:
+            mean, variance = mean + 1, variance + 2
+        elif rare > 0:
+            weight, first, second = math.exp(n * math.log1p(-rare)), 0.0, 0.0
+            for k in range(min(n, 120) + 1):
+                deviance = 2 * rung_deficit(float(n), float(k), rare, 1 - rare)
+                first, second = first + weight * deviance, second + weight * deviance**2
+                weight *= (n - k) / (k + 1) * rare / (1 - rare)
+            mean, variance = mean + first, variance + second - first**2
+    return mean, variance
+
+
+def deviance_test(ladder: Floats, hits: Floats, x: float, fitted: float) -> Test | None:
+    """Goodness of fit by a gamma law with the deviance's exact mean and variance.
+
+    `fitted` parameters each take one from the mean. None if nothing is left to test.
+    """
+    chances, shots = hit_probabilities(ladder, x * QUARTER_TURN), ladder[:, SHOTS].copy()
+    if len(hits) - fitted < 0.5:
+        return None
+    deviance = float(np.sum(signed_deviances(shots, hits, chances) ** 2))
+    mean, variance = _deviance_moments(shots, chances)
+    left = max(mean - fitted, 0.5)
+    scale = max(variance - 2 * fitted, 0.5 * variance * left / max(mean, 0.5), left / 2) / left
+    return Test(float(special.gammaincc(left / scale, deviance / scale)), deviance / left)
+
+
+def signed_deviances(shots: Floats, hits: Floats, chances: Floats) -> Floats:
+    """Residuals whose squares add up to the deviance; near normal under a true model."""
+    expected = shots * np.clip(chances, 1e-15, 1 - 1e-15)
+    half = special.rel_entr(hits, expected) + special.rel_entr(shots - hits, shots - expected)
+    residuals: Floats = np.sign(hits - expected) * np.sqrt(2 * np.maximum(half, 0))
+    return residuals
+
+
+def spread_test(device: DeviceData) -> Test | None:
+    """Pearson's test that repeated jobs at one depth share a hit rate. None without repeats."""
+    counts, (depths, shots, hits) = device.counts, device.pooled
+    taken = counts.shots > 0
+    group = np.searchsorted(depths, counts.depths[taken])
+    jobs, rate = np.bincount(group), hits / shots
+    usable = (jobs > 1) & (shots / jobs * rate * (1 - rate) >= 1)
+    if not usable.any():
+        return None
+    rows = usable[group]
+    n, k, p = counts.shots[taken][rows], counts.hits[taken][rows], rate[group][rows]
+    statistic = float(np.sum((k - n * p) ** 2 / (n * p * (1 - p))))
+    return chi_square(statistic, int(np.sum(jobs[usable] - 1)))
+
+
+def angle_dispersion(
+    device: DeviceData, noise: tuple[float, float], x: float, share: float, confidence: float
+) -> float:
+    """How many times the binomial variance this device's rows show in their pull on θ.
+
+    This is the sandwich estimate, in which rows count by their information. The deep rows that
+    decide θ are few, so the excess is stretched by Student's t.
+    """
+    counts, theta = device.counts, x * QUARTER_TURN
+    ladder = ladder_table(counts.depths, counts.shots, noise[0], device.floor, noise[1])
+    weights = rung_information(ladder, theta) + 1e-300
+    weights /= weights.sum()
+    chances = hit_probabilities(ladder, theta)
+    squares = signed_deviances(ladder[:, SHOTS], counts.hits.astype(float), chances) ** 2
+    ratio = float(weights @ (squares / np.maximum(1 - share * weights, 0.05)))
+    degrees = max(1 / float(weights @ weights) - share, 2.0)
+    stretch = float(special.stdtrit(degrees, (1 + confidence) / 2)) / normal_quantile(confidence)
+    # A row of n shots cannot vary more than a single shot does.
+    return float(np.clip(1 + (ratio - 1) * stretch**2, 1, max(1, weights @ counts.shots)))
+
+
+def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> dict[str, Test]:
+    """Likelihood-ratio tests of one more parameter each, against the device's own local fit."""
+    calls, shots = device.ladder[:, CALLS], device.ladder[:, SHOTS]
+    names = ["theta", "eta", "readout", "floor", "rotation"]
+    start = np.array([x * QUARTER_TURN, to_rate(noise[0]), to_rate(noise[1]), device.floor, 0.0])
+    lowest, highest = np.array([-1, 0, 0, 0, -0.5]), np.array([3, 10, 10, 1, 0.5])
+    unit = np.array([1 / calls[-1], 1 / calls[-1], 1, 1, 1]) / math.sqrt(shots.sum())
+
+    def deviance(free: list[int]) -> float:
+        def residuals(steps: Floats) -> Floats:
+            values = start.copy()
+            values[free] += steps * unit[free]
+            theta, rate, loss, floor, offset = values
+            seen = np.exp(-loss - rate * calls)
+            chances = seen * np.sin(calls * theta + offset) ** 2 + (1 - seen) * floor
+            return signed_deviances(shots, device.hits, chances)
+
+        low, high = ((ends - start)[free] / unit[free] for ends in (lowest, highest))
+        first = np.clip(np.full(len(free), 0.1), low + 1e-9, high - 1e-9)
+        return float(2 * least_squares(residuals, first, bounds=(low, high), ftol=1e-3).cost)
+
+    base = [0] + [1] * device.noise.fits_eta + [2] * (device.noise.readout is None)
+    if len(calls) <= len(base):
+        return {}
+    before = deviance(base)
+    extras = [index for index in range(len(names)) if index not in base]
+    return {names[extra]: chi_square(before - deviance([*base, extra]), 1) for extra in extras}

@@ -1,0 +1,94 @@
+"""The likelihood over θ as a set of weighted cells, and the intervals read from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geoqae._checks import Floats
+from geoqae.inference.likelihood import QUARTER_TURN, ladder_information
+from geoqae.inference.noise import Noise
+from geoqae.inference.survey import survey
+
+WINDOW_SIGMAS = 2.8
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The normalised likelihood, flat in x = θ/(π/2), on cells in rising order.
+
+    Attributes:
+        lows: Where each cell starts.
+        highs: Where it ends.
+        deficits: `deficits[cell, device]` at the cell's middle.
+        unexplored: The ends of what had too many peaks to survey, if anything had.
+    """
+
+    lows: Floats
+    highs: Floats
+    deficits: Floats
+    unexplored: tuple[float, float] | None
+
+    @classmethod
+    def from_survey(cls, cells: Floats, open_low: float, open_high: float) -> "Posterior":
+        cells = cells[np.argsort(cells[:, 0])]
+        unexplored = (open_low, open_high) if open_low < open_high else None
+        return cls(cells[:, 0], cells[:, 1], cells[:, 2:], unexplored)
+
+    @cached_property
+    def middles(self) -> Floats:
+        return (self.lows + self.highs) / 2
+
+    @cached_property
+    def total(self) -> Floats:
+        total: Floats = self.deficits.sum(axis=1)
+        return total
+
+    @cached_property
+    def weights(self) -> Floats:
+        weights: Floats = np.exp(self.total.min() - self.total) * (self.highs - self.lows)
+        return weights / float(weights.sum())
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        after = np.cumsum(self.weights)
+        before = np.concatenate([[0.0], after[:-1]])
+        return np.stack([self.lows, self.highs], 1).ravel(), np.stack([before, after], 1).ravel()
+
+    def weight_below(self, x: Floats) -> Floats:
+        return np.asarray(np.interp(x, *self._knots))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        positions, weights = self._knots
+        return np.asarray(np.interp(levels, weights, positions))
+
+    def shortest_interval(self, weight: float) -> tuple[float, float]:
+        """The shortest range of x that holds `weight`, with all that was left unexplored."""
+        below = np.linspace(1e-9, 1 - weight - 1e-9, 129)
+        starts, ends = self.quantiles(below), self.quantiles(below + weight)
+        choice = np.argmin(ends - starts)
+        low, high = self.unexplored or (1.0, 0.0)
+        return min(float(starts[choice]), low), max(float(ends[choice]), high)
+
+    def peaks(self) -> list[tuple[float, float, float]]:
+        """The x, weight and width of each peak that a deep valley sets apart, heaviest first."""
+        kept = np.flatnonzero(self.total < self.total.min() + 8)
+        breaks = np.flatnonzero(self.lows[kept[1:]] > self.highs[kept[:-1]]) + 1
+        peaks = []
+        for cells in np.split(kept, breaks):
+            top, weight = cells[np.argmin(self.total[cells])], self.weights[cells].sum()
+            density = self.weights[top] / (self.highs[top] - self.lows[top])
+            width = weight / density / math.sqrt(2 * math.pi)
+            peaks.append((float(self.middles[top]), float(weight), float(width)))
+        return sorted(peaks, key=lambda peak: -peak[1])
+
+
+def window_centre(ladder: Floats, hits: Floats) -> float:
+    """The x whose window of ±2.8σ holds most likelihood (Labib, Sec. VIII)."""
+    starts, known = np.array([0, len(ladder)]), np.array([Noise(0.0).row(0.5)])
+    posterior = Posterior.from_survey(*survey(ladder, hits, starts, known, (0.0, 1.0), 0.4, 20_000))
+    reach = WINDOW_SIGMAS / math.sqrt(ladder_information(ladder) + 1e-9) / QUARTER_TURN
+    centres = np.concatenate([posterior.middles, posterior.lows])
+    held = posterior.weight_below(centres + reach) - posterior.weight_below(centres - reach)
+    return float(centres[np.argmax(held)])

@@ -1,0 +1,188 @@
+"""The certified global maximum of the likelihood when the noise is known.
+
+Best-first branch and bound on the deficit. Wide intervals are bounded by each rung's range;
+narrow ones by a bound on the curvature, and by Newton's method where that proves them convex.
+"""
+
+import heapq
+import math
+
+import numpy as np
+
+from geoqae._checks import Floats
+from geoqae.inference._jit import kernel
+from geoqae.inference.likelihood import (
+    CALLS,
+    HIT_BASE,
+    MISS_BASE,
+    QUARTER_TURN,
+    SHOTS,
+    TINY,
+    VISIBILITY,
+    deficit_at,
+    fringe,
+    fringe_range,
+    least_deficit,
+    rung_deficit,
+)
+
+TOLERANCE = 1e-8  # in log-likelihood
+# Only ladders with no shallow rungs and millions of near-ties get this far.
+MAX_STEPS = 1_000_000
+_ROUNDING = 6e-16  # a singularity this near to an end of an interval counts as the end
+
+Interval = tuple[float, float, float, float]  # bound on the deficit, width, low, high
+
+
+@kernel
+def _bend(base: float, visibility: float, level: float) -> float:
+    """−(d/dφ)² log(base + V·level) / 2, where `level` is sin²φ or cos²φ.
+
+    As a function of `level` it has no interior minimum, so its ends bound it on a range.
+    """
+    level = max(level, TINY)
+    total = max(base + visibility * level, TINY)
+    return visibility * (level * (2 * base + visibility) - base) / total**2
+
+
+@kernel
+def _derivatives(ladder: Floats, hits: Floats, x: float) -> tuple[float, float, float]:
+    """The deficit at x, its slope and its curvature."""
+    value = slope = curvature = 0.0
+    for j in range(len(hits)):
+        calls, visibility = ladder[j, CALLS], ladder[j, VISIBILITY]
+        misses = ladder[j, SHOTS] - hits[j]
+        sin2, cos2 = fringe(calls * x)
+        hit = max(ladder[j, HIT_BASE] + visibility * sin2, TINY)
+        miss = max(ladder[j, MISS_BASE] + visibility * cos2, TINY)
+        value += rung_deficit(ladder[j, SHOTS], hits[j], hit, miss)
+        rise = calls * visibility * math.sqrt(sin2 * cos2)
+        slope += (-rise if int(calls * x) & 1 else rise) * (misses / miss - hits[j] / hit)
+        curvature += calls**2 * (
+            hits[j] * _bend(ladder[j, HIT_BASE], visibility, sin2)
+            + misses * _bend(ladder[j, MISS_BASE], visibility, cos2)
+        )
+    return value, math.pi * slope, 2 * QUARTER_TURN**2 * curvature
+
+
+@kernel
+def _singularity(ladder: Floats, hits: Floats, low: float, high: float) -> float:
+    """A point inside the interval where the counts are impossible, or −1."""
+    for j in range(len(hits) - 1, -1, -1):
+        calls = ladder[j, CALLS]
+        first, last = int(calls * (low + _ROUNDING)) + 1, int(calls * (high - _ROUNDING))
+        for extremum in range(first, min(last, first + 1) + 1):
+            if extremum & 1:
+                impossible = ladder[j, MISS_BASE] == 0 and hits[j] < ladder[j, SHOTS]
+            else:
+                impossible = ladder[j, HIT_BASE] == 0 and hits[j] > 0
+            if impossible:
+                return float(extremum / calls)
+    return -1.0
+
+
+@kernel
+def _least_curvature(ladder: Floats, hits: Floats, low: float, high: float) -> float:
+    """A lower bound on the deficit's curvature in an interval that holds no singularity."""
+    total = 0.0
+    for j in range(len(hits)):
+        calls, visibility = ladder[j, CALLS], ladder[j, VISIBILITY]
+        hit, miss, misses = ladder[j, HIT_BASE], ladder[j, MISS_BASE], ladder[j, SHOTS] - hits[j]
+        if hit == 0 and miss == 0:  # the least of k/sin² + (N−k)/cos² over all angles
+            total += calls**2 * (ladder[j, SHOTS] + 2 * math.sqrt(hits[j] * misses))
+            continue
+        sin_low, sin_high, cos_low, cos_high = fringe_range(calls * low, calls * high)
+        total += calls**2 * (
+            hits[j] * min(_bend(hit, visibility, sin_low), _bend(hit, visibility, sin_high))
+            + misses * min(_bend(miss, visibility, cos_low), _bend(miss, visibility, cos_high))
+        )
+    return 2 * QUARTER_TURN**2 * total
+
+
+@kernel
+def _descend(
+    ladder: Floats, hits: Floats, low: float, high: float, convexity: float, best: float, at: float
+) -> tuple[float, float]:
+    """Safeguarded Newton's method on a convex interval, left as soon as it cannot beat `best`."""
+    margin = max(1e-6 * (high - low), 4 * _ROUNDING)
+    edge_untried = high - low > 4 * margin
+    x, at_edge = (low + high) / 2, False
+    for _ in range(200):
+        value, slope, curvature = _derivatives(ladder, hits, x)
+        if value < best - TOLERANCE / 100:
+            best, at = value, x
+        low, high = (low, x) if slope > 0 else (x, high)
+        reach = min(abs(slope) / convexity, high - low)
+        gain = reach * (abs(slope) - convexity * reach / 2)
+        if value - gain >= best - TOLERANCE or high - low < _ROUNDING:
+            break
+        x -= slope / curvature
+        # Next to a singular edge Newton's steps only double, so bisect after trying one.
+        if at_edge or not low < x < high:
+            at_edge = edge_untried and high - low > 2 * margin
+            edge_untried = False
+            x = (low + margin if slope > 0 else high - margin) if at_edge else (low + high) / 2
+    return best, at
+
+
+@kernel
+def refine(
+    ladder: Floats, hits: Floats, heap: list[Interval], best: float, at: float
+) -> tuple[float, float, bool]:
+    """Improves on the deficit `best` within the intervals of `heap`, which it uses up.
+
+    Returns:
+        The least deficit, its x, and whether the search ended with a proof.
+    """
+    finest = 1.0
+    for j in range(len(hits)):
+        if ladder[j, SHOTS] * ladder[j, VISIBILITY] > TOLERANCE:
+            finest = max(finest, ladder[j, CALLS])
+    for _ in range(MAX_STEPS):
+        if len(heap) == 0 or heap[0][0] >= best - TOLERANCE:
+            return best, at, True
+        bound, width, low, high = heapq.heappop(heap)
+        cut = (low + high) / 2
+        if finest * width <= 1:
+            singular = _singularity(ladder, hits, low, high)
+            if singular > 0:
+                cut = singular
+            else:
+                convexity = _least_curvature(ladder, hits, low, high)
+                if convexity > 0:
+                    best, at = _descend(ladder, hits, low, high, convexity, best, at)
+                    continue
+                value, slope, _ = _derivatives(ladder, hits, cut)
+                if value < best - TOLERANCE / 100:
+                    best, at = value, cut
+                bound = max(bound, value - abs(slope) * width / 2 + convexity * width**2 / 8)
+        if bound < best - TOLERANCE and width > _ROUNDING:
+            for start, end in ((low, cut), (cut, high)):
+                least = max(bound, least_deficit(ladder, hits, start, end, best))
+                if least < best - TOLERANCE:
+                    heapq.heappush(heap, (least, end - start, start, end))
+    if best == np.inf:
+        at = (heap[0][2] + heap[0][3]) / 2
+        best = deficit_at(ladder, hits, at)
+    return best, at, False
+
+
+@kernel
+def prefer_ends(
+    ladder: Floats, hits: Floats, low: float, high: float, best: float, at: float
+) -> tuple[float, float]:
+    """Moves a maximum onto an end of the range if it is as good, so that 0 and 1 come out exact."""
+    end = low if at - low < high - at else high
+    if abs(at - end) * ladder[0, CALLS] < 1e-2:
+        value = deficit_at(ladder, hits, end)
+        if value <= best + TOLERANCE:
+            return value, end
+    return best, at
+
+
+@kernel
+def maximise(ladder: Floats, hits: Floats, low: float, high: float) -> tuple[float, float, bool]:
+    """The least deficit for x in [low, high], its x, and whether it is proven to be global."""
+    best, at, proven = refine(ladder, hits, [(0.0, high - low, low, high)], np.inf, low)
+    best, at = prefer_ends(ladder, hits, low, high, best, at)
+    return best, at, proven

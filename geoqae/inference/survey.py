@@ -1,0 +1,126 @@
+"""Finds every stretch of θ that holds likelihood, without a full grid.
+
+Intervals are halved in the order of the most likelihood that they could hold, and are dropped
+only when a bound proves that they hold neither the maximum nor any weight. Devices share θ and
+nothing else, so the cost grows in proportion to their number.
+"""
+
+import heapq
+import math
+
+import numpy as np
+
+from geoqae._checks import Floats, Integers
+from geoqae.inference._jit import kernel
+from geoqae.inference.likelihood import QUARTER_TURN, deficit_at, ladder_information, least_deficit
+from geoqae.inference.nuisance import (
+    FLOOR,
+    LOSS_HIGH,
+    LOSS_LOW,
+    RATE_HIGH,
+    RATE_LOW,
+    fringe_ranges,
+    hull,
+    most_information,
+    open_boxes,
+    profile,
+)
+
+_NEGLIGIBLE = math.log(1e-5)  # of the weight found so far
+_WIDEST_CELL = 1 / 128
+
+
+@kernel
+def _is_known(noise: Floats) -> bool:
+    return bool(noise[RATE_LOW] == noise[RATE_HIGH] and noise[LOSS_LOW] == noise[LOSS_HIGH])
+
+
+@kernel
+def device_deficits(
+    ladder: Floats, hits: Floats, starts: Integers, noise: Floats, x: float
+) -> Floats:
+    """Each device's deficit at x, with its noise at its best."""
+    deficits = np.empty(len(noise))
+    for d in range(len(noise)):
+        rungs, counts = ladder[starts[d] : starts[d + 1]], hits[starts[d] : starts[d + 1]]
+        if _is_known(noise[d]):
+            deficits[d] = deficit_at(rungs, counts, x)
+        else:
+            deficits[d] = profile(rungs, counts, noise[d], x)[0]
+    return deficits
+
+
+@kernel
+def _bound(
+    ladder: Floats, hits: Floats, starts: Integers, noise: Floats, low: float, high: float
+) -> tuple[float, float]:
+    """A lower bound on the deficit, and the most information that uncertain devices could add."""
+    total = information = 0.0
+    for d in range(len(noise)):
+        rungs, counts = ladder[starts[d] : starts[d + 1]], hits[starts[d] : starts[d + 1]]
+        if _is_known(noise[d]):
+            total += least_deficit(rungs, counts, low, high, np.inf)
+            continue
+        boxes = open_boxes(rungs, counts, noise[d], fringe_ranges(rungs, low, high), high - low)
+        total += boxes[0][0]
+        rate, _, loss, _ = hull(boxes, boxes[0][0] + 1)
+        information += most_information(rungs, noise[d, FLOOR], rate, loss)
+    return total, information
+
+
+@kernel
+def survey(
+    ladder: Floats,
+    hits: Floats,
+    starts: Integers,
+    noise: Floats,
+    span: tuple[float, float],
+    resolution: float,
+    max_steps: int,
+) -> tuple[Floats, float, float]:
+    """Covers the likelihood with cells at most `resolution` standard errors wide.
+
+    Device d owns the rungs from `starts[d]` to `starts[d + 1]`, and row d of `noise`. Noise
+    that is known is read from the ladder.
+
+    Returns:
+        A row for each cell (low, high, then each device's deficit at its middle), and the ends
+        of what `max_steps` left unexplored. These are in reverse order if nothing was.
+    """
+    known = 0.0
+    for d in range(len(noise)):
+        if _is_known(noise[d]):
+            known += ladder_information(ladder[starts[d] : starts[d + 1]])
+    cells, count = np.empty((128, 2 + len(noise))), 0
+    best, log_weight = np.inf, -np.inf
+    open_low, open_high = 1.0, 0.0
+    heap = [(0.0, 0.0, np.inf, span[0], span[1])]
+    step = 0
+    while len(heap) > 0:
+        key, bound, information, low, high = heapq.heappop(heap)
+        if -key < log_weight + _NEGLIGIBLE and bound >= best:
+            continue
+        step += 1
+        width, middle = high - low, (low + high) / 2
+        sharpness = width * QUARTER_TURN * math.sqrt(known + information)
+        if step > max_steps:
+            open_low, open_high = min(open_low, low), max(open_high, high)
+            if step > max_steps + 256:
+                continue
+        elif width > 1e-15 and (sharpness > resolution or width > _WIDEST_CELL):
+            for start, end in ((low, middle), (middle, high)):
+                least, information = _bound(ladder, hits, starts, noise, start, end)
+                least = max(least, bound)
+                heapq.heappush(heap, (least - math.log(width / 2), least, information, start, end))
+            continue
+        if count == len(cells):
+            cells = np.concatenate((cells, np.empty_like(cells)))
+        deficits = device_deficits(ladder, hits, starts, noise, middle)
+        cells[count, 0], cells[count, 1] = low, high
+        value = 0.0
+        for d in range(len(noise)):
+            cells[count, 2 + d] = deficits[d]
+            value += deficits[d]
+        count += 1
+        best, log_weight = min(best, value), np.logaddexp(log_weight, math.log(width) - value)
+    return cells[:count], open_low, open_high

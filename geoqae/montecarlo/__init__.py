@@ -1,0 +1,1 @@
+"""Distributions and integrands to Problems, and estimates back to values."""

@@ -1,0 +1,196 @@
+"""The distributions that `integrate` takes, as independent axes and a map to the variables."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from geoqae._checks import Floats, real
+from geoqae.errors import InputError
+from geoqae.montecarlo.axes import Axis, Continuous, Discrete
+
+
+@dataclass(frozen=True)
+class Table:
+    """A distribution that takes `values[i]` with a probability in proportion to `weights[i]`.
+
+    For several variables, each value is a row. Without weights, the values are samples.
+    """
+
+    values: ArrayLike
+    weights: ArrayLike | None = None
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    """Variables whose logarithms are jointly normal, with this mean and covariance."""
+
+    mean: ArrayLike
+    cov: ArrayLike
+
+
+@dataclass(frozen=True)
+class Loader:
+    """A circuit of your own that loads a distribution.
+
+    Attributes:
+        circuit: Anything that `Problem` takes.
+        qubits: The qubits that hold the variable, most significant first. By default, those that
+            the circuit measures.
+        values: The variable's value for each reading, 0, 1, 2, ...; by default, that number.
+    """
+
+    circuit: Any
+    qubits: Sequence[Any] | None = None
+    values: ArrayLike | None = None
+
+
+class Factor(NamedTuple):
+    """Independent axes, and the map from their nodes to the user's variables."""
+
+    axes: list[Axis]
+    transform: Callable[[Floats], Floats] = np.asarray
+
+
+def factors_of(distribution: Any, limits: Any) -> list[Factor]:
+    parts = list(distribution) if _is_several(distribution) else [distribution]
+    if limits is None or _is_pair(limits):
+        limits = [limits] * len(parts)
+    if not isinstance(limits, list | tuple) or len(limits) != len(parts):
+        raise InputError(
+            f"limits must be (low, high), or one such pair for each of {len(parts)} distributions."
+        )
+    return [_factor(part, _ends("limits", ends)) for part, ends in zip(parts, limits, strict=True)]
+
+
+def _is_pair(subject: Any) -> bool:
+    return (
+        isinstance(subject, tuple | list)
+        and len(subject) == 2
+        and all(isinstance(x, numbers.Real) for x in subject)
+    )
+
+
+def _is_several(subject: Any) -> bool:
+    if (
+        not isinstance(subject, list | tuple)
+        or not subject
+        or any(isinstance(x, numbers.Real) for x in subject)
+    ):
+        return False
+    # Lists of lists could be rows of samples, columns, or values and weights.
+    if all(isinstance(part, list | np.ndarray) for part in subject):
+        raise InputError(
+            "A sequence of sequences is ambiguous: write Table(values, weights), Table(rows) for "
+            "samples of several variables, or [Table(xs), Table(ys)] for independent ones."
+        )
+    return True
+
+
+def _ends(name: str, pair: Any) -> tuple[float, float] | None:
+    if pair is None:
+        return None
+    if not _is_pair(pair) or not pair[0] < pair[1]:
+        raise InputError(f"{name} must be (low, high) with low < high, not {pair!r}.")
+    return float(pair[0]), float(pair[1])
+
+
+def _factor(part: Any, limits: tuple[float, float] | None) -> Factor:
+    if isinstance(part, tuple) and _is_pair(part):
+        low, high = (
+            real("Each end of an interval", end) for end in _ends("An interval", part) or ()
+        )
+        return Factor([Continuous(stats.uniform(low, high - low), limits)])
+    if isinstance(part, LogNormal) or isinstance(part, type(stats.multivariate_normal())):
+        if limits:
+            raise InputError(
+                "A correlated distribution takes no limits: its range is chosen for you."
+            )
+        return _correlated(part)
+    family = getattr(part, "dist", part)
+    if isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        return Factor([_scipy_axis(part, family, limits)])
+    if isinstance(part, Mapping):
+        part = Table(list(part), list(part.values()))
+    if isinstance(part, Table) or (hasattr(part, "__len__") and not isinstance(part, str)):
+        return Factor([_table_axis(part if isinstance(part, Table) else Table(part), limits)])
+    raise InputError(
+        f"Cannot take a {type(part).__name__} as a distribution: give a frozen scipy distribution, "
+        "an interval (low, high), samples, a Table or a LogNormal, a list of these, or one Loader."
+    )
+
+
+def _scipy_axis(law: Any, family: Any, limits: tuple[float, float] | None) -> Axis:
+    try:
+        support, mean = np.asarray(law.support(), dtype=float), np.asarray(law.mean())
+    except TypeError:
+        raise InputError(
+            f"The distribution {family.name} needs its parameters: call it first."
+        ) from None
+    if np.isnan(support).any() or mean.ndim:
+        raise InputError(
+            f"The parameters of {family.name} are invalid, or are arrays: give one valid set."
+        )
+    if not math.isfinite(mean) and not limits:
+        raise InputError(
+            f"The distribution {family.name} has no mean, so no cut of its tails is safe: choose "
+            "another, or give limits if f is bounded."
+        )
+    return (
+        Discrete.of(law, limits)
+        if isinstance(family, stats.rv_discrete)
+        else Continuous(law, limits)
+    )
+
+
+def finite_array(name: str, values: Any) -> Floats:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} must be numbers ({error}).") from None
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise InputError(f"The {name} hold NaN or infinity at {place}: remove it.")
+    return array
+
+
+def _table_axis(table: Table, limits: tuple[float, float] | None) -> Axis:
+    values = finite_array("values", table.values)
+    if values.ndim not in (1, 2) or values.size == 0:
+        raise InputError("The values must be a list of numbers, or of rows, and not be empty.")
+    weights = (
+        np.ones(len(values)) if table.weights is None else finite_array("weights", table.weights)
+    )
+    if weights.shape != (len(values),):
+        raise InputError(
+            f"There are {len(values)} values and {weights.size} weights: give one for each."
+        )
+    if (weights < 0).any():
+        row = int(np.argmax(weights < 0))
+        raise InputError(
+            f"The weight {weights[row]:g} at index {row} is negative: put signs into f instead."
+        )
+    if not weights.any():
+        raise InputError("All weights are zero: give at least one that is positive.")
+    return Discrete(values.reshape(len(values), -1), weights, limits=limits)
+
+
+def _correlated(law: Any) -> Factor:
+    mean = np.atleast_1d(finite_array("means", law.mean))
+    cov = np.atleast_2d(finite_array("covariances", law.cov))
+    if cov.shape != (mean.size, mean.size) or not np.allclose(cov, cov.T):
+        raise InputError(f"The covariance must be a symmetric {mean.size} by {mean.size} matrix.")
+    variances, directions = np.linalg.eigh(cov)
+    if variances[0] < -1e-10 * abs(variances[-1]) or variances[-1] <= 0:
+        raise InputError("The covariance must be positive semi-definite, and not zero.")
+    kept = variances > 1e-12 * variances[-1]
+    mixing = (directions[:, kept] * np.sqrt(variances[kept])).T[::-1]
+    finish = np.exp if isinstance(law, LogNormal) else np.asarray
+    return Factor(
+        [Continuous(stats.norm()) for _ in mixing], lambda z: np.asarray(finish(mean + z @ mixing))
+    )

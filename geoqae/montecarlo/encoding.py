@@ -1,0 +1,57 @@
+"""A table of values as a circuit whose hit probability is their scaled mean, exactly."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geoqae._checks import Floats
+from geoqae.circuits.building import load_weights
+from geoqae.circuits.circuit import Circuit, Multiplexer, Operation
+from geoqae.circuits.problem import Problem
+from geoqae.montecarlo.grid import Grid
+
+
+class Encoding(NamedTuple):
+    """The mean is `offset` + `span`·P(hit)."""
+
+    problem: Problem
+    offset: float
+    span: float
+
+
+def encode_grid(grid: Grid) -> Encoding:
+    """Loads each axis on qubits of its own: under 2^q CNOTs, and 2^q more for the values."""
+    operations: list[Operation] = []
+    ends = [0, *itertools.accumulate(size.bit_length() - 1 for size in grid.values.shape)]
+    for axis, (start, end) in enumerate(itertools.pairwise(ends)):
+        others = tuple(other for other in range(grid.weights.ndim) if other != axis)
+        operations += load_weights(grid.weights.sum(axis=others), tuple(range(start, end)))
+    loader = Circuit(grid.qubits, tuple(operations))
+    return encode_values(loader, tuple(range(grid.qubits)), grid.values.ravel())
+
+
+def encode_values(loader: Circuit, register: tuple[int, ...], values: Floats) -> Encoding:
+    """Adds a qubit that reads 1 with each value's place between the least and the greatest.
+
+    Using all of [0, 1] makes `span`, by which every error is multiplied, as small as it can be.
+    """
+    offset, span = float(values.min()), float(np.ptp(values))
+    angles = 2 * np.arcsin(np.sqrt(np.clip((values - offset) / (span or 1), 0, 1)))
+    operations = (*loader.operations, Multiplexer(angles, loader.width, register))
+    return Encoding(Problem(Circuit(loader.width + 1, operations), [loader.width]), offset, span)
+
+
+def steepest_slope(grid: Grid) -> float:
+    """A bound on dP/dθ = 2√(P(1−P)), from knowing each value only to within a factor of two.
+
+    A rare payoff has a small P, and so needs far fewer queries than P = 1/2 would.
+    """
+    scaled = (grid.values - grid.values.min()) / np.ptp(grid.values)
+    bounds = [
+        float(np.sum(np.where(side > 0, 2.0 ** np.ceil(np.log2(side + 1e-300)), 0) * grid.weights))
+        for side in (scaled, 1 - scaled)
+    ]
+    rare = min(0.5, *bounds)
+    return 2 * math.sqrt(rare * (1 - rare))

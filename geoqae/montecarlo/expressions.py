@@ -1,0 +1,154 @@
+"""Functions and distributions written as text. The syntax tree is walked; nothing is executed."""
+
+import ast
+import operator
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from geoqae._checks import unknown
+from geoqae._text import brief
+from geoqae.errors import InputError
+from geoqae.montecarlo.distributions import LogNormal, Table
+
+_MAX_LENGTH = 10_000
+_CONSTANTS = {"pi": np.pi, "e": np.e, "inf": np.inf}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Not: np.logical_not,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+
+
+def _one_argument(function: Any) -> Callable[[Any], Any]:
+    return lambda x: function(x)  # numpy would take a second argument as its output
+
+
+_PLAIN = "sin cos tan arcsin arccos arctan sinh cosh tanh exp expm1 log log2 log10 log1p sqrt abs floor ceil sign"
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: _one_argument(getattr(np, name)) for name in _PLAIN.split()},
+    "erf": _one_argument(special.erf),
+    "max": lambda *values: reduce(np.maximum, values),
+    "min": lambda *values: reduce(np.minimum, values),
+    "where": lambda condition, yes, no: np.where(condition, yes, no),
+}
+_DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
+    **{
+        n: law
+        for n, law in vars(stats).items()
+        if isinstance(law, stats.rv_continuous | stats.rv_discrete)
+    },
+    "multivariate_normal": stats.multivariate_normal,
+    "interval": lambda low, high: (low, high),
+    "table": Table,
+    "lognormal": LogNormal,
+}
+
+
+def parse_function(text: str) -> Callable[..., Any]:
+    """A function of x, y and z, or of x0, x1, x2, ..."""
+    tree = _parse(text)
+
+    def function(*variables: Any) -> Any:
+        names = {f"x{i}": value for i, value in enumerate(variables)} | dict(
+            zip("xyz", variables, strict=False)
+        )
+        return _evaluate(tree, {**_CONSTANTS, **names}, _FUNCTIONS) + 0.0 * variables[0]
+
+    return function
+
+
+def parse_value(text: str) -> Any:
+    """A number, a tuple, or a distribution such as `norm(0, 1)`."""
+    try:
+        return _evaluate(_parse(text), _CONSTANTS, {**_FUNCTIONS, **_DISTRIBUTIONS})
+    except InputError:
+        raise
+    except (TypeError, ValueError, np.linalg.LinAlgError) as error:
+        raise InputError(f"Cannot read {text!r} ({brief(error)}): check its parameters.") from None
+
+
+def _parse(text: str) -> ast.expr:
+    if len(text) > _MAX_LENGTH:
+        raise InputError(
+            f"The expression is over the limit of {_MAX_LENGTH:,} characters: use Python."
+        )
+    try:
+        # Replaced as text, because ^ binds more loosely in Python than a power should.
+        return ast.parse(text.strip().replace("^", "**"), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"Cannot read the expression {text[:80]!r}: write it like 'max(x - 1, 0)'."
+        ) from None
+
+
+def _evaluate(
+    node: ast.AST, names: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]
+) -> Any:
+    def value(child: ast.AST) -> Any:
+        return _evaluate(child, names, functions)
+
+    def apply(op: ast.AST, *operands: Any) -> Any:
+        if type(op) not in _OPERATORS:
+            raise InputError(
+                f"The operator in {ast.unparse(node)!r} is not allowed: use arithmetic, and, or."
+            )
+        return _OPERATORS[type(op)](*operands) * 1.0
+
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return float(np.float64(str(number)))  # a float, so that 9**9**9 overflows at once
+        case ast.Name(id=name) if name in names:
+            return names[name]
+        case ast.Name(id=name) if name in _DISTRIBUTIONS and name in functions:
+            return functions[name]()
+        case ast.Name(id=name):
+            raise unknown("name", name, names)
+        case ast.List(elts=items):
+            return [value(item) for item in items]
+        case ast.Tuple(elts=items):
+            return tuple(value(item) for item in items)
+        case ast.UnaryOp(op=sign, operand=operand):
+            return apply(sign, value(operand))
+        case ast.BinOp(left=left, op=binary, right=right):
+            return apply(binary, value(left), value(right))
+        case ast.BoolOp(op=logical, values=operands):
+            return reduce(lambda a, b: apply(logical, a, b), map(value, operands))
+        case ast.Compare(left=left, ops=ops, comparators=rest):
+            sides = [value(side) for side in (left, *rest)]
+            return reduce(np.multiply, map(apply, ops, sides, sides[1:]))
+        case ast.IfExp(test=test, body=yes, orelse=no):
+            return np.where(value(test), value(yes), value(no))
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
+            if name not in functions:
+                raise unknown(
+                    "function",
+                    name,
+                    functions
+                    if len(functions) < 50
+                    else ["norm", "lognorm", "interval", "table", "or another of scipy.stats"],
+                )
+            return functions[name](
+                *map(value, arguments), **{str(k.arg): value(k.value) for k in keywords}
+            )
+    raise InputError(
+        f"{ast.unparse(node)!r} is not allowed in an expression: use arithmetic and plain functions such as sin(x)."
+    )

@@ -1,0 +1,87 @@
+"""Calls a user's function on many points, whether or not it takes arrays."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geoqae._checks import Floats
+from geoqae._text import brief
+from geoqae.errors import InputError
+
+
+class Integrand:
+    """f takes one argument for each variable, or a single sequence of all of them."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        if not callable(function):
+            raise InputError(f"f must be a function, not a {type(function).__name__}.")
+        self._function = function
+        self.vectorised = True
+
+    def __call__(self, points: Floats) -> Floats:
+        """f at each row of `points`."""
+        call = self._caller(points.shape[1])
+        with np.errstate(all="ignore"):
+            values = self._at_once(call, points) if self.vectorised else None
+            if values is None:
+                self.vectorised = False
+                values = np.array([_at_point(call, point) for point in points])
+        if not np.isfinite(values).all():
+            row = int(np.argmin(np.isfinite(values)))
+            raise InputError(
+                f"f is {'NaN' if np.isnan(values[row]) else 'infinite'} at {_shown(points[row])}: make "
+                "it finite wherever the distribution has weight."
+            )
+        return values
+
+    def _caller(self, variables: int) -> Callable[[Any], Any]:
+        if variables > 1:
+            try:
+                inspect.signature(self._function).bind(*range(variables))
+            except TypeError:
+                return self._function
+            except ValueError:  # some built-in functions have no signature
+                pass
+        return lambda columns: self._function(*columns)
+
+    def _at_once(self, call: Callable[[Any], Any], points: Floats) -> Floats | None:
+        """None unless f maps arrays point by point. `np.max([x, 0])` or `x.sum()` would not."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                values = np.asarray(call(points.T.copy()))
+        except Exception:
+            return None
+        if values.shape != (len(points),) or values.dtype.kind not in "biuf":
+            return None
+        values = values.astype(float)
+        for row in {0, len(points) // 3, len(points) - 1}:
+            try:
+                alone = _at_point(call, points[row])
+            except InputError:  # it takes only arrays
+                return values
+            if not np.isclose(alone, values[row], rtol=1e-9, atol=0, equal_nan=True):
+                return None
+        return values
+
+
+def _at_point(call: Callable[[Any], Any], point: Floats) -> float:
+    try:
+        try:
+            value = call(point)
+        except (TypeError, IndexError):  # f may index with a whole number
+            if (point != np.round(point)).any():
+                raise
+            value = call(point.astype(int))
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex; integrate its real and imaginary parts apart")
+        return float(np.asarray(value).item())
+    except Exception as error:
+        raise InputError(f"f gives no real number at {_shown(point)}: {brief(error)}.") from error
+
+
+def _shown(point: Floats) -> str:
+    return "x = " + ", ".join(f"{x:.6g}" for x in point)

@@ -1,0 +1,189 @@
+"""Expectation values by amplitude estimation."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Unpack, cast
+
+import numpy as np
+
+from geoqae._checks import real, whole
+from geoqae.circuits.circuit import Circuit
+from geoqae.circuits.problem import Problem, objective_qubits, read_source
+from geoqae.circuits.simulation import evolve, marginal, zero_state
+from geoqae.errors import InputError
+from geoqae.execution.api import Options, check_keywords, run_task, task_for
+from geoqae.execution.backend import Backend
+from geoqae.execution.registry import named_backends
+from geoqae.inference.counts import Counts
+from geoqae.inference.estimate import Estimate
+from geoqae.inference.integral import Integral, Scaling, as_integral
+from geoqae.montecarlo.distributions import Loader, factors_of, finite_array
+from geoqae.montecarlo.encoding import Encoding, encode_grid, encode_values, steepest_slope
+from geoqae.montecarlo.grid import MAX_QUBITS, Grid, Gridder, deviation
+from geoqae.montecarlo.integrand import Integrand
+from geoqae.schedules.goal import MIN_EPSILON
+
+DEFAULT_TOLERANCE = 1e-3
+_OTHER_TARGETS = ("epsilon", "queries", "dollars", "schedule")
+# The largest grid chosen unasked. Circuits of more than 2^12 gates are slow on any simulator.
+_MOST_ON_MODEL, _MOST_IN_CIRCUITS = 18, 9
+
+
+def integrate(
+    f: Callable[..., Any],
+    distribution: Any,
+    *,
+    qubits: int | Sequence[int] | None = None,
+    tolerance: float | None = None,
+    limits: Any = None,
+    backends: Any = "model",
+    **options: Unpack[Options],
+) -> Integral:
+    """Estimates E[f(X)], with an interval in the units of f.
+
+    Args:
+        f: Any real function, vectorised or not, with an argument for each variable.
+        distribution: A frozen scipy distribution, or its `multivariate_normal`; an interval
+            `(low, high)`, which is uniform; samples; a `Table`; a `LogNormal`; a list of these
+            for independent variables; or a `Loader`.
+        qubits: The qubits of the grid, in all or for each axis. By default, the fewest that
+            meet `tolerance`.
+        tolerance: The error at `confidence`: statistics, grid and tails together. By default
+            0.001, unless `epsilon`, a budget or a schedule is given instead.
+        limits: The grid's range, (low, high) or one pair for each distribution. What lies
+            outside still belongs to the integral, and counts as the tails' error.
+        backends: As for `estimate`.
+        **options: The keywords of `estimate`.
+
+    Raises:
+        InputError: If f is not finite, the distribution is invalid or has no mean, or no grid
+            can meet `tolerance`.
+
+    >>> result = integrate(lambda x: 10 + x, [0, 1, 2, 3], tolerance=1e-3, seed=1)
+    >>> round(result.value, 2)
+    11.5
+    """
+    check_keywords(options, Options.__annotations__)
+    named = named_backends(backends)
+    given = {key for key in _OTHER_TARGETS if options.get(key) is not None}
+    if tolerance is not None and given & {"epsilon", "schedule"}:
+        raise InputError("Give tolerance, or else epsilon or a schedule, but not both.")
+    if tolerance is None and not given:
+        tolerance = DEFAULT_TOLERANCE
+    if tolerance is not None:
+        tolerance = real("tolerance", tolerance, 0, strict=True)
+    if isinstance(distribution, Loader):
+        if qubits is not None or limits is not None:
+            raise InputError("A Loader fixes the grid: leave out qubits and limits.")
+        grid, encoding = _loaded(Integrand(f), distribution)
+    else:
+        gridder = Gridder(Integrand(f), factors_of(distribution, limits))
+        most = _most_qubits(named)
+        grid = gridder.choose(_checked(qubits), most if tolerance else min(most, 8), tolerance)
+        encoding = encode_grid(grid)
+    left, warnings = _statistical_budget(
+        grid, tolerance, fixed=qubits is not None or limits is not None
+    )
+    scaling = Scaling(
+        encoding.offset,
+        encoding.span,
+        grid.grid_error,
+        grid.tail_error,
+        deviation(grid),
+        grid.qubits,
+        tolerance,
+        warnings,
+    )
+    if encoding.span == 0:
+        return _constant(scaling, options.get("confidence", 0.95))
+    if left is not None:
+        options["epsilon"] = _epsilon(left / encoding.span, steepest_slope(grid), tolerance)
+    return cast(
+        Integral, run_task(task_for(encoding.problem, named, options, scaling), named, options)
+    )
+
+
+def _checked(qubits: Any) -> int | list[int] | None:
+    if qubits is None:
+        return None
+    each = [whole("qubits", q, 0, MAX_QUBITS) for q in np.atleast_1d(qubits).tolist()]
+    total = whole("The sum of qubits", sum(each), 1, MAX_QUBITS)
+    return each if np.ndim(qubits) else total
+
+
+def _most_qubits(backends: Mapping[str, Backend]) -> int:
+    tiny = Problem(Circuit(1, ()))
+    devices = [each.capabilities(tiny) for each in backends.values()]
+    most = (
+        _MOST_ON_MODEL if all(device.kind == "model" for device in devices) else _MOST_IN_CIRCUITS
+    )
+    return min(most, *((device.max_qubits or most + 1) - 1 for device in devices))
+
+
+def _loaded(integrand: Integrand, loader: Loader) -> tuple[Grid, Encoding]:
+    source = read_source(loader.circuit)
+    if loader.qubits is None and not source.measured:
+        raise InputError("The loader measures nothing: name its qubits, most significant first.")
+    chosen = [source.labels[qubit] for qubit in objective_qubits(source, loader.qubits)]
+    size = 2 ** whole("The number of the loader's qubits", len(chosen), 1, MAX_QUBITS)
+    problem = Problem(source, chosen)
+    points = (
+        np.arange(size, dtype=float)
+        if loader.values is None
+        else finite_array("values", loader.values)
+    )
+    if points.ndim not in (1, 2) or len(points) != size:
+        raise InputError(
+            f"{len(chosen)} qubits have {size} readings: give the loader a value for each."
+        )
+    values = integrand(points.reshape(size, -1))
+    if problem.width <= MAX_QUBITS:
+        state = evolve(zero_state(problem.width), problem.circuit.operations)
+        weights = marginal(np.abs(state) ** 2, problem.objective)
+    else:  # too wide to look into: assume the distribution that makes f hardest
+        weights = np.zeros(size)
+        np.add.at(weights, [values.argmin(), values.argmax()], 0.5)
+    return Grid(values, weights), encode_values(problem.circuit, problem.objective, values)
+
+
+def _statistical_budget(
+    grid: Grid, tolerance: float | None, fixed: bool
+) -> tuple[float | None, tuple[str, ...]]:
+    """What the grid and the tails leave of the tolerance, and a warning if they leave too little."""
+    lost = grid.grid_error + grid.tail_error
+    if tolerance is None or lost <= 0.8 * tolerance:
+        return tolerance and tolerance - lost, ()
+    if grid.grid_error >= grid.tail_error:
+        cause = f"The grid is too coarse for tolerance={tolerance:g}: its {grid.qubits} qubits err by {grid.grid_error:.2g}"
+        cure = (
+            "give more qubits"
+            if fixed
+            else f"ask for more qubits (up to {MAX_QUBITS}), or for tolerance={1.5 * lost:.2g}"
+        )
+    else:
+        cause = f"The cut tails are too heavy for tolerance={tolerance:g}: they hold {grid.tail_error:.2g}"
+        cure = "widen the limits" if fixed else f"ask for tolerance={12 * grid.tail_error:.2g}"
+    if not fixed:
+        raise InputError(f"{cause}; {cure}.")
+    return tolerance / 2, (f"{cause}, which the interval includes; {cure}.",)
+
+
+def _epsilon(error: float, slope: float, tolerance: float | None) -> float:
+    """The error of θ that keeps P within `error`: P moves by at most slope·ε + ε².
+
+    A plan's epsilon is kept at amplitudes near 0, where it equals the error of θ.
+    """
+    epsilon = 2 * error / (slope + math.sqrt(slope**2 + 4 * error))
+    if epsilon < MIN_EPSILON:
+        raise InputError(
+            f"tolerance={tolerance:g} is too small beside the range of f, as it needs an epsilon "
+            f"below the limit of {MIN_EPSILON:g}: loosen it, or narrow the limits."
+        )
+    return min(epsilon, 0.1)
+
+
+def _constant(scaling: Scaling, confidence: float) -> Integral:
+    """f takes one value on the whole grid, so there is nothing to run."""
+    nothing = Estimate(0.0, (0.0, 0.0), confidence, Counts([], [], []), 0.5, "consistent", None, {})
+    return as_integral(nothing, replace(scaling, qubits=0))

@@ -1,0 +1,135 @@
+"""Results as HTML: a fragment for notebooks, and one self-contained page."""
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from geoqae._text import PathLike, printable
+from geoqae.execution.manifest import package_versions
+from geoqae.inference.estimate import Estimate
+from geoqae.reporting.tables import Summary, Table, summarise
+
+FORMAT_VERSION = 1
+_MAX_ROWS = 1000
+
+_STYLE = """
+.geoqae { font-family: system-ui, sans-serif; line-height: 1.45; overflow-wrap: anywhere }
+.geoqae dl { display: grid; grid-template-columns: max-content 1fr; gap: .2em 1em; align-items: baseline }
+.geoqae dt { opacity: .7; float: none; width: auto }
+.geoqae dd { margin: 0; float: none; width: auto }
+.geoqae dd.answer { font-size: 1.25em; font-weight: 600 }
+.geoqae .note { border-left: 4px solid #d98a00; background: #d98a0018; padding: .4em .7em; margin: .5em 0 }
+.geoqae .scroll { overflow-x: auto }
+.geoqae table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.geoqae th, .geoqae td { padding: .25em .9em .25em 0; text-align: left; white-space: nowrap; border-bottom: 1px solid #8884 }
+.geoqae .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 26em), 1fr)); gap: 1em }
+.geoqae img { width: 100% }
+"""
+_PAGE = """<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="geoqae-format" content="{version}">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>body {{ max-width: 62em; margin: 0 auto; padding: 1em; color: #1a1a1a; background: #fff }}{style}</style>
+</head><body class="geoqae"><h1>{title}</h1>
+{body}
+</body></html>
+"""
+
+
+def _text(value: object) -> str:
+    return escape(printable(str(value)))
+
+
+def _facts(facts: list[tuple[str, str]], answer: bool = False) -> str:
+    marks = [' class="answer"' if answer and not row else "" for row in range(len(facts))]
+    items = (
+        f"<dt>{_text(name)}</dt><dd{mark}>{_text(value)}</dd>"
+        for (name, value), mark in zip(facts, marks, strict=True)
+    )
+    return f"<dl>{''.join(items)}</dl>"
+
+
+def _table(table: Table) -> str:
+    head = "".join(f"<th>{_text(cell)}</th>" for cell in table.header)
+    rows = "".join(
+        f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in row)}</tr>" for row in table.rows
+    )
+    return f'<h3>{_text(table.title)}</h3><div class="scroll"><table><tr>{head}</tr>{rows}</table></div>'
+
+
+def _opening(summary: Summary) -> str:
+    notes = "".join(f'<p class="note">{_text(warning)}</p>' for warning in summary.warnings)
+    return _facts(summary.facts, answer=True) + notes
+
+
+def as_html(subject: Any) -> str:
+    summary = summarise(subject)
+    return f'<style>{_STYLE}</style><div class="geoqae">{_opening(summary)}{"".join(map(_table, summary.tables))}</div>'
+
+
+def write_page(subject: Any, path: PathLike) -> None:
+    summary = summarise(subject)
+    parts = [_opening(summary), *map(_table, summary.tables)]
+    if isinstance(subject, Estimate) and len(subject.counts):
+        from geoqae.reporting import plots
+
+        drawn = (
+            plots.hit_rates,
+            plots.visibility,
+            plots.residuals,
+            plots.likelihood,
+            plots.device_estimates,
+        )
+        parts.insert(
+            1, f'<div class="plots">{"".join(_picture(plot, subject) for plot in drawn)}</div>'
+        )
+        parts += ["<h3>To repeat it</h3>", _facts(_provenance(subject)), _counts(subject)]
+    page = _PAGE.format(
+        version=FORMAT_VERSION, title=summary.title, style=_STYLE, body="\n".join(parts)
+    )
+    Path(path).write_text(page, encoding="utf-8")
+
+
+def _picture(plot: Callable[..., object], result: Estimate) -> str:
+    from matplotlib.figure import Figure
+
+    # A figure of its own leaves the user's pyplot state alone. As an image, its text is inert.
+    figure, buffer = Figure(figsize=(5.2, 3.9), layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the font may lack a name's letters; the tables have them
+        plot(result, figure.subplots())
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    caption = _text((plot.__doc__ or "").partition("\n")[0])
+    return f'<img alt="{caption}" src="data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+
+
+def _provenance(result: Estimate) -> list[tuple[str, str]]:
+    facts = [("floor", f"{result.floor:g}")]
+    if run := result.run:
+        facts.append(("seed", "each run has its own" if run.seed is None else str(run.seed)))
+        facts += [(key, json.dumps(value)) for key, value in run.request.items()]
+        facts += [("backend", spec or f"{name} (an object)") for name, spec in run.backends.items()]
+    versions = result.run.versions if result.run else package_versions()
+    return [
+        *facts,
+        ("versions", ", ".join(f"{name} {version}" for name, version in versions.items())),
+    ]
+
+
+def _counts(result: Estimate) -> str:
+    counts = result.counts
+    columns = (
+        column[:_MAX_ROWS] for column in (counts.devices, counts.depths, counts.shots, counts.hits)
+    )
+    rows = [[str(cell) for cell in row] for row in zip(*columns, strict=True)]
+    table = Table(
+        f"{len(rows):,} of {len(counts):,} rows", ["device", "depth", "shots", "hits"], rows
+    )
+    return f"<details><summary>Counts</summary>{_table(table)}</details>"

@@ -1,0 +1,43 @@
+"""Results as plain text. No markup is read, so a device's name is only ever shown."""
+
+import textwrap
+from typing import Any
+
+from rich.cells import cell_len
+
+from geoqae._text import printable
+from geoqae.reporting.tables import Summary, Table, summarise
+
+_WIDTH = 100
+
+
+def as_text(subject: Any) -> str:
+    summary = subject if isinstance(subject, Summary) else summarise(subject)
+    parts = [_aligned([list(fact) for fact in summary.facts]), *map(_table, summary.tables)]
+    notes = [
+        textwrap.fill(
+            printable(warning),
+            _WIDTH,
+            initial_indent="! ",
+            subsequent_indent="  ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for warning in summary.warnings
+    ]
+    return "\n\n".join(filter(None, [*parts, "\n".join(notes)]))
+
+
+def _table(table: Table) -> str:
+    return f"{table.title}\n{textwrap.indent(_aligned([table.header, *table.rows]), '  ')}"
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
+        ).rstrip()
+        for row in cells
+    )

@@ -1,0 +1,91 @@
+"""What a device can take, and what it charges."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from geoqae._checks import MAX_DEPTH, MAX_SHOTS
+
+Kind = Literal["model", "simulator", "emulator", "hardware", "external"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """A backend's limits, prices and noise, for one problem.
+
+    Attributes:
+        kind: What runs the circuits. Results always show it. "external" is a user's own device.
+        max_qubits: The widest problem.
+        min_shots: The fewest shots of one circuit.
+        max_shots: The most shots of one circuit. More are spread over several.
+        max_depth: The deepest Grover depth. Plans make up for it with shots.
+        max_gates: The longest circuit that the device accepts. Plans make up for it with shots.
+        max_built_gates: The longest circuit that software can build. A target past it is refused.
+        gates: The gates at depth 0, and in each iterate.
+        two_qubit_gates: The same for two-qubit gates, where the circuit is compiled.
+        circuits_per_job: How many circuits with equal shots one job, and so one fee, can hold.
+        shots_per_job: The most shots in such a job.
+        price_per_shot: Dollars. Emulators show the price of the device that they stand for.
+        price_per_job: Dollars.
+        paid: Whether running needs the user's consent. With no price, the cost is unknown.
+        remote: Whether a job lives outside this process, so that it must never be sent twice.
+        eta: The expected depolarizing rate of an oracle call: 0 if noiseless, None if unknown.
+        readout: The expected loss of contrast in preparation and readout.
+        twirled: Whether each circuit is a random instance.
+        seconds_per_query: Time on the device, for plans that aim at time.
+        queue_seconds: The wait before the first job starts.
+        note: What the user should know about these figures. Plans show it.
+    """
+
+    kind: Kind = "external"
+    max_qubits: int | None = None
+    min_shots: int = 1
+    max_shots: int = MAX_SHOTS
+    max_depth: int = MAX_DEPTH
+    max_gates: int | None = None
+    max_built_gates: int | None = None
+    gates: tuple[int, int] | None = None
+    two_qubit_gates: tuple[int, int] | None = None
+    circuits_per_job: int = 1
+    shots_per_job: int = MAX_SHOTS
+    price_per_shot: float = 0.0
+    price_per_job: float = 0.0
+    paid: bool = False
+    remote: bool = False
+    eta: float | None = None
+    readout: float = 0.0
+    twirled: bool = False
+    seconds_per_query: float = 1e-4
+    queue_seconds: float = 0.0
+    note: str = ""
+
+    @property
+    def priced(self) -> bool:
+        return self.price_per_shot > 0 or self.price_per_job > 0
+
+    @property
+    def at_stake(self) -> bool:
+        """Whether a job that is sent twice, or forgotten, costs something."""
+        return self.paid or self.remote
+
+    @property
+    def noiseless(self) -> bool:
+        return self.eta == 0 and self.readout == 0
+
+    @property
+    def deepest_accepted(self) -> int:
+        """The deepest depth that the device takes; negative if it takes none."""
+        return min(self.max_depth, self._depth_within(self.max_gates))
+
+    @property
+    def deepest(self) -> int:
+        """The deepest depth that can also be built."""
+        return min(self.deepest_accepted, self._depth_within(self.max_built_gates))
+
+    def price(self, shots: int, jobs: float = 1) -> float:
+        return shots * self.price_per_shot + jobs * self.price_per_job
+
+    def _depth_within(self, limit: int | None) -> int:
+        if limit is None or self.gates is None:
+            return MAX_DEPTH
+        return math.floor((limit - self.gates[0]) / max(self.gates[1], 1))

@@ -1,0 +1,93 @@
+"""The dense ladder that keeps a promise of `epsilon` on noiseless devices, without simulating.
+
+`promise.json` holds the worst error over the tenths of [0, 1], in units of the Cramér–Rao
+width, by shot scale, band of depths and confidence. `benchmarks/calibrate_promise.py` writes it.
+"""
+
+import bisect
+import json
+import math
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from geoqae._checks import MAX_DEPTH
+from geoqae.schedules.dense import DENSE
+from geoqae.schedules.schedule import Schedule, merged
+
+_STEPS = 2000  # top depths tried for each factor of e
+
+
+@cache
+def _table() -> Any:
+    return json.loads(files(__package__).joinpath("promise.json").read_text())
+
+
+def noiseless_width(rungs: list[tuple[int, int]]) -> float:
+    """The Cramér–Rao standard error of θ."""
+    return 1 / math.sqrt(sum(4 * shots * (2 * depth + 1) ** 2 for depth, shots in rungs))
+
+
+def _factor(scale: int, top: float, confidence: float) -> float:
+    table = _table()
+
+    def z(level: float) -> float:
+        return NormalDist().inv_cdf((1 + level) / 2)
+
+    logs = [
+        np.interp(z(confidence), [z(level) for level in table["confidences"]], np.log(band))
+        for band in table["factors"][str(scale)]
+    ]
+    return math.exp(np.interp(math.log(max(top, 1)), np.log(table["depths"]), logs))
+
+
+def least_top(enough: Callable[[float], bool]) -> float:
+    """The least top depth, not necessarily whole, that is `enough`; past MAX_DEPTH if none is."""
+    tops = range(math.ceil(_STEPS * math.log(100 * MAX_DEPTH)))
+    step = bisect.bisect_left(tops, True, key=lambda step: enough(math.exp(step / _STEPS) - 1))
+    return math.exp(step / _STEPS) - 1
+
+
+def dense_for_error(epsilon: float, confidence: float) -> tuple[float, int]:
+    """The top depth and the shot scale of the cheapest dense ladder that keeps the promise."""
+
+    def top_for(scale: int) -> float:
+        def enough(top: float) -> bool:
+            width = noiseless_width(list(DENSE.rungs(top, scale)))
+            return top >= 1 and _factor(scale, top, confidence) * width <= epsilon
+
+        return least_top(enough)
+
+    choices = [(top_for(int(scale)), int(scale)) for scale in _table()["factors"]]
+    return min(choices, key=lambda choice: _queries(*choice))
+
+
+def dense_for_queries(queries: int, confidence: float) -> tuple[float, int] | None:
+    """The top depth and the shot scale with the least error in a budget; None if it is too small."""
+
+    def top_for(scale: int) -> float:
+        too_deep = least_top(lambda top: _queries(top, scale) > queries)
+        return (too_deep + 1) * math.exp(-1 / _STEPS) - 1
+
+    def error(top: float, scale: int) -> float:
+        return _factor(scale, top, confidence) * noiseless_width(list(DENSE.rungs(top, scale)))
+
+    choices = [(top_for(int(scale)), int(scale)) for scale in _table()["factors"]]
+    within = [
+        (top, scale) for top, scale in choices if top >= 1 and _queries(top, scale) <= queries
+    ]
+    return min(within, key=lambda choice: error(*choice), default=None)
+
+
+def dense_ladder(top: float, scale: int, shallowest: float = 0) -> Schedule:
+    """The dense ladder without its rungs below `shallowest`, apart from depth 0."""
+    rungs = list(DENSE.rungs(top, scale))
+    return merged(rung for rung in rungs if rung[0] >= min(shallowest, top / 2) or rung[0] == 0)
+
+
+def _queries(top: float, scale: int) -> int:
+    return sum(max(depth, 1) * shots for depth, shots in DENSE.rungs(top, scale))
