@@ -16,14 +16,9 @@ from geoqae.inference.simulation import simulate_fits
 from geoqae.schedules.promise import dense_ladder, noiseless_width
 
 CONFIDENCES = [0.5, 0.68, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999]
-KNOTS = {  # a depth, and the top depths that stand for it
-    1: [1, 1.3, 1.6, 2],
-    3: [2.3, 2.7, 3.2, 4, 5],
-    10: [6, 8, 11, 15, 20],
-    50: [28, 45, 70, 110],
-    1000: [300, 1100, 4000],
-    1_000_000: [300_000],
-}
+# Shallow ladders are irregular, so their knots are close. Each knot has the tops that stand for it.
+KNOTS = {round(1.3**step, 2): [1.3**step * f for f in (1, 1.09, 1.19)] for step in range(15)}
+KNOTS |= {100: [60, 90, 140], 1000: [400, 1500], 1_000_000: [300_000]}
 
 
 def factors(top, scale, seed):
@@ -31,9 +26,9 @@ def factors(top, scale, seed):
     ladder = ladder_table(schedule.depths, schedule.shots)
     width = noiseless_width(list(zip(schedule.depths, schedule.shots, strict=True)))
     worst = np.zeros(len(CONFIDENCES))
-    # Above 0.7, cos θ shrinks every error by a third, so no tenth there is the worst.
-    for tenth in range(7 if top < 200 else 3):
-        trials = 40_000 if top < 200 else 25_000
+    # In deep ladders, cos θ makes the lowest tenths the worst.
+    for tenth in range(10 if top < 30 else 3):
+        trials = 15_000 if top < 30 else 40_000
         true, fitted = simulate_fits(ladder, trials, seed + tenth, (tenth / 10, tenth / 10 + 0.1))
         worst = np.maximum(worst, np.quantile(np.abs(np.sin(true) - np.sin(fitted)), CONFIDENCES))
     return worst / width
@@ -42,11 +37,12 @@ def factors(top, scale, seed):
 def main():
     seeds = iter(range(2_000_000, 3_000_000, 10))
     table = {"confidences": CONFIDENCES, "depths": list(KNOTS), "factors": {}}
-    for scale in (1, 2, 3):
+    for scale in (1, 2, 4):
         rows = [
             np.max([factors(top, scale, next(seeds)) for top in tops], 0) for tops in KNOTS.values()
         ]
-        table["factors"][scale] = np.round(rows, 3).tolist()
+        # A shallower ladder is never taken to be better, so that the planner can bisect.
+        table["factors"][scale] = np.round(np.maximum.accumulate(rows[::-1])[::-1], 3).tolist()
         print(scale, *table["factors"][scale], sep="\n", flush=True)
     path = Path(geoqae.schedules.__file__).with_name("promise.json")
     path.write_text(json.dumps(table).replace("], ", "],\n") + "\n")

@@ -1,6 +1,8 @@
 """Braket's simulators and users' own devices, and the way to its emulator and service."""
 
+import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +15,7 @@ from geoqae._checks import Floats, Matrix, unknown
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import marginal
+from geoqae.circuits.to_qiskit import narrowed
 from geoqae.errors import InputError
 from geoqae.execution.backend import Backend, DirectBackend
 from geoqae.execution.memory import widest
@@ -27,6 +30,12 @@ from geoqae_braket.results import readings_of
 _MAX_BUILT_GATES = 200_000
 _AWS_OPTIONS = {**TARGET_OPTIONS, "bucket": text}
 _EMULATOR_OPTIONS = {**TARGET_OPTIONS, "fuse": switch}
+
+# It warns of every control modifier, which only a simulator ever gets from us.
+logging.getLogger("braket.default_simulator.openqasm.interpreter").addFilter(
+    lambda record: "may not be supported on QPUs" not in record.getMessage()
+)
+warnings.filterwarnings("ignore", "You are running a noise-free circuit", module="braket")
 
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
@@ -74,7 +83,8 @@ class _Engine:
         self._device, self.mixed = device, device == "braket_dm"
 
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
-        return writing.instructions(gates, gate_error)
+        # braket_dm gets some gates with two controls slightly wrong, so it is sent none.
+        return writing.instructions(narrowed(gates) if self.mixed else gates, gate_error)
 
     def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
         return np.asarray(writing.plain_circuit(operations, width).to_unitary())
@@ -94,8 +104,10 @@ class _Engine:
         self, operations: Sequence[Any], width: int, measured: Sequence[int]
     ) -> Floats:
         if not operations or isinstance(operations[0], Instruction):
-            circuit = writing.plain_circuit(operations, width).probability(measured)
-            return np.asarray(LocalSimulator(self._device).run(circuit, shots=0).result().values[0])
+            # All qubits are asked for: given some in another order, Braket permutes them wrongly.
+            circuit = writing.plain_circuit(operations, width).probability()
+            result = LocalSimulator(self._device).run(circuit, shots=0).result()
+            return marginal(np.asarray(result.values[0]), measured)
         # A fused matrix goes straight to the simulator's core: as OpenQASM text, nine qubits'
         # worth would take a minute to parse, and a channel may have only two.
         if self.mixed:

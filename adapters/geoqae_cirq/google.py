@@ -142,6 +142,7 @@ class EngineBackend(Backend):
         self._processor, self._where = processor, {"device_config_name": config, "run_name": run}
         self._simulated = isinstance(processor, SimulatedLocalProcessor)
         self._device = processor.get_device()
+        self._readings: dict[str, dict[str, int]] = {}
         self._chip = _Chip(self._device, _calibration(processor, self._device), **compiling)
         self.name = f"cirq:google/{processor.processor_id}"
 
@@ -179,8 +180,9 @@ class EngineBackend(Backend):
             raise BackendError(
                 f"Program {handle} failed or was cancelled: {self._job(handle).failure()}"
             )
-        readings = histogram_of(self._job(handle).results()[0].measurements[KEY])
-        shots, hits = self._chip.compiler.tally(job.problem, job.seeds[0], readings)
+        if handle not in self._readings:  # a simulated job would run again for each read
+            self._readings[handle] = histogram_of(self._job(handle).results()[0].measurements[KEY])
+        shots, hits = self._chip.compiler.tally(job.problem, job.seeds[0], self._readings[handle])
         return Counts(job.depths, [shots], [hits], self.name)
 
     def cancel(self, handle: str) -> None:

@@ -90,7 +90,9 @@ def compile_problem(problem: Problem, target: Target, max_width: int | None = No
     for level in (3, 0) if checkable else (0,):
         candidates = [c for c in _candidates(source, router, room, level) if c.width <= room]
         candidates.sort(key=lambda c: (entanglers(c.block), c.width, entanglers(c.head + c.tail)))
-        for best in candidates[:6]:
+        for draft in candidates[:6]:
+            head, tail = (synthesise(end, draft.width, level) for end in (draft.head, draft.tail))
+            best = draft._replace(head=head, tail=tail)
             if not checkable or _agrees(best, source):
                 measured = [best.layout[qubit] for qubit in source.objective]
                 gates = best.head + best.block * 10 + best.tail
@@ -140,24 +142,32 @@ def _candidates(source: Problem, router: Router, room: int, level: int) -> Itera
     # A cut between gates on different pairs splits nothing that could have been merged.
     pairs = [(i, set(gate.qubits)) for i, gate in enumerate(gates) if len(gate.qubits) == 2]
     cuts = [i for (_, before), (i, after) in itertools.pairwise(pairs) if before != after]
+    centres: dict[tuple[object, ...], list[Gate]] = {}
+
+    def basic(centre: list[Gate]) -> list[Gate]:
+        key = tuple((gate.qubits, gate.matrix.tobytes()) for gate in centre)
+        if key not in centres:
+            centres[key] = synthesise(centre, 2 * width, level)
+        return centres[key]
+
     for seed, style in zip(range(tries), itertools.cycle(styles)):
         order, total = rng.permutation(width).tolist(), 2 * width - style.core
         cut = len(gates) if width <= 2 else int(rng.choice(cuts or [0, len(gates)]))
         zero = reflect([dict.fromkeys(range(width), 0)], order, width, style)
         good = reflect(cubes, order, width, style)
         stages = [
-            synthesise(zero.centre, total, level),
+            basic(zero.centre),
             expanded(inverse(zero.compute)),
             gates[:cut],
             gates[cut:],
             good.compute,
-            synthesise(good.centre, total, level),
+            basic(good.centre),
         ]
         routed = router.route(stages, total, seed)
         centre, uncompute, head, tail, compute, other_centre = routed.stages
         way_back = [*_swaps(centre), *uncompute, *head, *tail, *compute, *_swaps(other_centre)]
         block = [*tail, *compute, *other_centre, *inverse(way_back), *centre, *uncompute, *head]
-        head, cycle, tail = (synthesise(part, routed.width, level) for part in (head, block, tail))
+        cycle = synthesise(block, routed.width, level)
         yield _Candidate(routed.width, head, cycle, tail, routed.layouts[3])
 
 

@@ -61,12 +61,33 @@ def standard_qasm3(text: str) -> str:
     called = set(re.findall(r"(?:^|(?<=[;{}@]))\s*(\w+)", text, flags=re.MULTILINE))
     missing = [name for name in _GATES if name in called - own]
     if "stdgates.inc" not in text and own & {"h", "x", "cx", "rz", "ry", "cz"}:
-        return text  # it brings its own basic gates
+        return _with_ordered_parameters(text)  # it brings its own basic gates
     preamble = ' include "stdgates.inc"; ' + " ".join(f"gate {n} {_GATES[n]}" for n in missing)
     text = re.sub(r"include\s*\"stdgates.inc\"\s*;", _blank, text)
     header = re.match(r"\s*OPENQASM[^;]*;", text)
     cut = header.end() if header else 0
-    return text[:cut] + preamble + text[cut:]
+    return _with_ordered_parameters(text[:cut] + preamble + text[cut:])
+
+
+def _with_ordered_parameters(text: str) -> str:
+    """Renames the parameters of gate definitions.
+
+    qiskit-qasm3-import 0.6 binds a gate's arguments in the alphabetical order of their names,
+    which silently swaps `(theta, phi)`, and it does not count one that the body leaves unused.
+    """
+
+    def rename(match: re.Match[str]) -> str:
+        name, listed, qubits, body = match.groups()
+        new = {old: f"argument_{i:04}" for i, old in enumerate(re.findall(r"\w+", listed))}
+        first = qubits.split(",")[0].strip()
+        unused = [old for old in new if old not in re.findall(r"\w+", body)]
+        body += "".join(f" U(0, 0, {old}) {first}; U(0, 0, -{old}) {first};" for old in unused)
+        listed, body = (
+            re.sub(r"\w+", lambda w: new.get(w[0], w[0]), part) for part in (listed, body)
+        )
+        return f"{name}({listed}){qubits}{{{body}}}"
+
+    return re.sub(r"(\bgate\s+\w+\s*)\(([^)]*)\)([^{]*)\{([^}]*)\}", rename, text)
 
 
 def _pragma(match: re.Match[str]) -> str:

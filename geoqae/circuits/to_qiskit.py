@@ -3,10 +3,11 @@
 import math
 import threading
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.synthesis import TwoQubitWeylDecomposition
 from scipy.linalg import schur
 
@@ -21,10 +22,9 @@ from geoqae.circuits.circuit import (
     merge_single_qubit_gates,
     same,
 )
-from geoqae.circuits.from_qiskit import read_qiskit
 from geoqae.circuits.problem import Problem
 
-# The transpiler shares its pass managers' plugins and its equivalence library between calls.
+# A pass manager keeps state while it runs, and ours are shared.
 TRANSPILER_LOCK = threading.RLock()
 
 
@@ -85,18 +85,27 @@ def _controlled(circuit: Any, gate: Gate) -> None:
         circuit.mcp(rest, controls[:-1], controls[-1])
 
 
+@cache
+def _passes(level: int) -> Any:
+    # Building these takes longer than running them on a small block.
+    return generate_preset_pass_manager(
+        level,
+        basis_gates=["u", "cz"],
+        routing_method="none",  # or swaps are elided into a relabelling of the qubits
+        qubits_initially_zero=False,
+        seed_transpiler=0,
+    )
+
+
 def synthesise(operations: Iterable[Operation], width: int, level: int = 0) -> list[Gate]:
     """One-qubit gates and CZs, on the same pairs of qubits. Levels above 1 may round angles."""
     with TRANSPILER_LOCK:
-        circuit = transpile(
-            to_qiskit(expanded(operations), width),
-            basis_gates=["u", "cz"],
-            optimization_level=level,
-            routing_method="none",  # or swaps are elided into a relabelling of the qubits
-            qubits_initially_zero=False,
-            seed_transpiler=0,
-        )
-    return expanded(merge_single_qubit_gates(read_qiskit(circuit).operations))
+        circuit = _passes(level).run(to_qiskit(expanded(operations), width))
+    numbers, gates = {qubit: number for number, qubit in enumerate(circuit.qubits)}, []
+    for instruction in circuit.data:
+        *controls, target = (numbers[qubit] for qubit in instruction.qubits)
+        gates.append(Gate(Z if controls else instruction.matrix, (target,), tuple(controls)))
+    return expanded(merge_single_qubit_gates(gates))
 
 
 def narrowed(gates: Sequence[Gate]) -> list[Gate]:

@@ -232,9 +232,11 @@ def _manifest(
 def _noises(
     plan: Plan, eta: EtaArgument | None, readout: ReadoutArgument | None
 ) -> dict[str, Noise]:
-    """Noise is fitted unless there is none. A calibration is trusted to within its own size."""
+    """Noise is fitted unless there is none. A calibration may be off by twice its size."""
     fleet = plan.capabilities
-    etas: Any = {n: "fit" if d.eta is None else (d.eta, d.eta) for n, d in fleet.items()}
+    etas: Any = {
+        n: "fit" if d.eta is None else (d.eta, min(2 * d.eta, 1)) for n, d in fleet.items()
+    }
     readouts: Any = {name: "fit" if device.readout else 0.0 for name, device in fleet.items()}
 
     def chosen(defaults: Any, given: Any) -> Any:

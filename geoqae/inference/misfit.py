@@ -108,7 +108,7 @@ def angle_dispersion(
     degrees = max(1 / float(weights @ weights) - share, 2.0)
     stretch = float(special.stdtrit(degrees, (1 + confidence) / 2)) / normal_quantile(confidence)
     # A row of n shots cannot vary more than a single shot does.
-    return float(np.clip(1 + (ratio - 1) * stretch**2, 1, max(1, weights @ counts.shots)))
+    return float(np.clip(1 + (ratio - 1) * stretch**2, 1, max(1.0, float(weights @ counts.shots))))
 
 
 def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> dict[str, Test]:

@@ -115,6 +115,8 @@ def _descend(
         reach = min(abs(slope) / convexity, high - low)
         gain = reach * (abs(slope) - convexity * reach / 2)
         if value - gain >= best - TOLERANCE or high - low < _ROUNDING:
+            if at == x and gain < TOLERANCE and low < x - slope / curvature < high:
+                at = x - slope / curvature  # doubles the digits of θ for free
             break
         x -= slope / curvature
         # Next to a singular edge Newton's steps only double, so bisect after trying one.

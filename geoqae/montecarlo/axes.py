@@ -214,7 +214,7 @@ class Discrete(Axis):
 
 def _pooled(cells: Cells, owners: Any) -> Cells:
     """One cell for each owner that has any mass, at the centre of that mass."""
-    masses = np.bincount(owners, cells.masses)
+    masses = np.bincount(owners, cells.masses).astype(float)
     moments = np.stack([np.bincount(owners, cells.masses * x) for x in cells.nodes.T], axis=1)
     kept = masses > 1e-300
     return Cells(moments[kept] / masses[kept, None], masses[kept])

@@ -33,6 +33,7 @@ class Grid:
     weights: Floats
     grid_error: float = 0.0
     tail_error: float = 0.0
+    finer: "Grid | None" = None
 
     @property
     def qubits(self) -> int:
@@ -75,7 +76,7 @@ class Gridder:
             best = min(grids, key=lambda grid: abs(grid.mean - reference.mean))
             exact = all(2**q >= axis.size(cut) for q, axis in zip(bits, self._axes, strict=True))
             error = 0.0 if exact else abs(best.mean - reference.mean) + doubt
-            return Grid(best.values, best.weights, error, tail_error)
+            return Grid(best.values, best.weights, error, tail_error, reference)
 
         if isinstance(limit, Sequence):
             return measured(limit)

@@ -90,7 +90,7 @@ def integrate(
         encoding.span,
         grid.grid_error,
         grid.tail_error,
-        deviation(grid),
+        deviation(grid.finer or grid),
         grid.qubits,
         tolerance,
         warnings,

@@ -28,5 +28,5 @@ class DenseRule(NamedTuple):
             k += 1
 
 
-# Found by `python benchmarks/search_dense.py`.
-DENSE = DenseRule(first_step=1.1, widening=0.1, last_step=1.2, base=0.9, slope=0.17)
+# Rounded from `python benchmarks/search_dense.py`, towards more shots and so fewer catastrophes.
+DENSE = DenseRule(first_step=1.08, widening=0.005, last_step=1.25, base=0.1, slope=0.11)

@@ -1,5 +1,6 @@
 """What a user asks of a plan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
@@ -11,6 +12,12 @@ Aim = Literal["queries", "dollars", "time"]
 
 DEFAULT_EPSILON = 1e-2
 MIN_EPSILON = 1e-9
+_RANGES: dict[str, tuple[Callable[..., float], float, float]] = {
+    "epsilon": (real, MIN_EPSILON, 1),
+    "queries": (whole, 1, 10**15),
+    "dollars": (real, 0, 10**12),
+    "max_depth": (whole, 0, MAX_DEPTH),
+}
 
 
 class GoalOptions(TypedDict, total=False):
@@ -52,12 +59,7 @@ class Goal:
             object.__setattr__(self, "epsilon", DEFAULT_EPSILON)
         if self.aim not in (None, "queries", "dollars", "time"):
             raise unknown("aim", self.aim, ("queries", "dollars", "time"))
-        for name, check, low, high in (
-            ("epsilon", real, MIN_EPSILON, 1),
-            ("queries", whole, 1, 10**15),
-            ("dollars", real, 0, 10**12),
-            ("max_depth", whole, 0, MAX_DEPTH),
-        ):
+        for name, (check, low, high) in _RANGES.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check(name, getattr(self, name), low, high))
         object.__setattr__(self, "confidence", real("confidence", self.confidence, 0.5, 0.999))

@@ -94,7 +94,7 @@ class Predictor:
             known += information
             left += information
             if not device.noiseless:
-                priors = [1 / max(device.eta, 1e-12) ** 2 if device.eta is not None else 1.0]
+                priors = [1 / max(2 * device.eta, 1e-12) ** 2 if device.eta is not None else 1.0]
                 priors.append(16.0 if device.readout else 1e24)
                 left -= _lost_to_noise(ladder, thetas, self._floor, np.diag(priors))
         return math.sqrt(float(np.mean(known / np.maximum(left, 0.05 * known))))

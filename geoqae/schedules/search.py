@@ -40,7 +40,7 @@ _PROFILES: tuple[Callable[[int], float], ...] = (
 # Information for a query peaks near depth 0.22/η, and has halved by 0.7/η.
 _DEEPEST_USEFUL = 0.6
 _MAX_SIMULATIONS = 120
-_TRIALS = (1500, 6000)
+_TRIALS = (800, 5000)
 
 
 @dataclass(order=True)

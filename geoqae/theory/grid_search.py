@@ -28,7 +28,7 @@ def paper_step(schedule: Schedule) -> float:
 def _logs(schedule: Schedule, thetas: Floats) -> Floats:
     """log P(hit) for every rung, then log P(miss), on the last axis."""
     hit = np.sin(np.multiply.outer(thetas, 2.0 * np.array(schedule.depths) + 1)) ** 2
-    return np.log(np.concatenate([hit, 1 - hit], axis=-1) + TINY)
+    return np.asarray(np.log(np.concatenate([hit, 1 - hit], axis=-1) + TINY))
 
 
 def grid_fit(schedule: Schedule, hits: Integers, step: float | None = None) -> Floats:

@@ -1,0 +1,93 @@
+import os
+import socket
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Set before any cloud SDK is imported, so that none of them looks for credentials or metadata.
+os.environ.update(
+    AWS_EC2_METADATA_DISABLED="true",
+    NO_GCE_CHECK="true",
+    AWS_ACCESS_KEY_ID="dummy-key-id",
+    AWS_SECRET_ACCESS_KEY="dummy-secret",
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_CONFIG_FILE=os.devnull,
+    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+    AWS_ENDPOINT_URL="http://127.0.0.1:9",
+    BRAKET_ENDPOINT="http://127.0.0.1:9",
+    IONQ_REMOTE_HOST="http://127.0.0.1:9",
+    NO_PROXY="127.0.0.1",
+    MPLBACKEND="Agg",
+    OPENBLAS_NUM_THREADS="1",
+)
+for name in (
+    "AWS_PROFILE",
+    "AWS_SESSION_TOKEN",
+    "AWS_ENDPOINT_URL_S3",
+    "AWS_ENDPOINT_URL_STS",
+    "CIRQ_IONQ_API_KEY",
+    "CIRQ_IONQ_REMOTE_HOST",
+    "IONQ_API_KEY",
+):
+    os.environ.pop(name, None)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(monkeypatch):
+    connect = socket.socket.connect
+
+    def guarded(self, address):
+        if self.family != socket.AF_UNIX and address[0] not in ("127.0.0.1", "::1", "localhost"):
+            raise OSError(f"the tests must not reach {address}")
+        return connect(self, address)
+
+    monkeypatch.setattr(socket.socket, "connect", guarded)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def quick_retries(monkeypatch):
+    monkeypatch.setattr("geoqae.execution.courier.BACKOFF_SECONDS", 0.005)
+
+
+@pytest.fixture
+def shared():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data is not beside this checkout")
+    return folder
+
+
+@pytest.fixture
+def braket_service(monkeypatch, quick_retries):
+    from services.braket import BraketService
+
+    with BraketService() as service:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", service.url)
+        monkeypatch.setenv("BRAKET_ENDPOINT", service.url)
+        monkeypatch.setenv("AMZN_BRAKET_OUT_S3_BUCKET", "amazon-braket-tests")
+        yield service
+
+
+@pytest.fixture
+def ionq_service(monkeypatch, quick_retries):
+    from services.ionq import API_KEY, IonQService
+
+    with IonQService() as service:
+        monkeypatch.setenv("IONQ_REMOTE_HOST", service.url)
+        monkeypatch.setenv("IONQ_API_KEY", API_KEY)
+        yield service

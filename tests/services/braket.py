@@ -1,0 +1,210 @@
+"""Braket's GetDevice, its four calls on quantum tasks, and S3's GetObject."""
+
+import json
+import math
+import re
+import uuid
+from collections import Counter
+
+import numpy as np
+from braket.circuits import gates as braket_gates
+
+from geoqae_braket.profiles import PROFILES
+from services.base import Refusal, Service
+
+IONQ = "arn:aws:braket:us-east-1::device/qpu/ionq/Loopback"
+RIGETTI = "arn:aws:braket:us-west-1::device/qpu/rigetti/Loopback"
+STATES = {"queued": "QUEUED", "done": "COMPLETED", "failed": "FAILED", "cancelled": "CANCELLED"}
+GATES = {
+    name.lower(): getattr(braket_gates, name)
+    for name in ["Rx", "Rz", "CZ", "GPi", "GPi2", "ZZ", "PRx"]
+}
+PROGRAM_SET = "braket.ir.openqasm.program_set"
+TIME = "2026-01-01T00:00:00Z"
+
+
+def refuse_unless(condition, message):
+    if not condition:
+        raise Refusal(400, "ValidationException", message)
+
+
+def header(name):
+    return {"braketSchemaHeader": {"name": f"braket.task_result.{name}", "version": "1"}}
+
+
+def read_program(source, device):
+    """The gates and the measured qubits of a verbatim program that the device can run."""
+    box = re.search(r"#pragma braket verbatim\nbox\{\n(.*)\}\n", source, re.DOTALL)
+    refuse_unless(box, "this server has no compiler: use a verbatim box")
+    paradigm, gates = device["paradigm"], []
+    graph = paradigm["connectivity"]["connectivityGraph"]
+    for line in box.group(1).splitlines():
+        name, angles, targets = re.fullmatch(r"(\w+)(?:\((.*)\))? (.*);", line).groups()
+        angles = [float(angle) for angle in angles.split(",")] if angles else []
+        qubits = re.findall(r"\$(\d+)", targets)
+        refuse_unless(name in map(str.lower, paradigm["nativeGateSet"]), f"{name} is not native")
+        refuse_unless(all(qubit in graph for qubit in qubits), f"no qubit {qubits}")
+        refuse_unless(len(qubits) == 1 or qubits[1] in graph[qubits[0]], f"no edge {qubits}")
+        if name == "rx":
+            refuse_unless(
+                round(abs(angles[0]) / math.pi, 12) in (0.5, 1), "rx must be by ±π/2 or ±π"
+            )
+        gates.append((GATES[name](*angles).to_matrix(), [int(qubit) for qubit in qubits]))
+    if "ionq" in device["braketSchemaHeader"]["name"]:
+        refuse_unless(len(gates) <= 2000, "too many gates")
+    return gates, [int(qubit) for qubit in re.findall(r"measure \$(\d+)", source)]
+
+
+class BraketService(Service):
+    """Also takes the fault "one circuit", which fails the first circuit of a program set."""
+
+    def __init__(self):
+        super().__init__()
+        self.devices = {IONQ: PROFILES["ionq-style"], RIGETTI: PROFILES["rigetti-style"]}
+        self.tokens_expire = False
+
+    def handle(self, method, path, request, headers):
+        kind, _, name = path[1:].partition("/")
+        if kind == "device":
+            if name not in self.devices:
+                raise Refusal(404, "ResourceNotFoundException", "no such device")
+            about = {"deviceName": "Loopback", "deviceStatus": "ONLINE", "deviceType": "QPU"}
+            return 200, {"deviceArn": name, "deviceCapabilities": self.devices[name], **about}
+        if kind == "quantum-tasks":
+            return 200, {
+                "quantumTasks": []
+                if self.listing_lags
+                else [self.record(arn) for arn in self.tasks]
+            }
+        if kind == "quantum-task" and method == "POST":
+            return 201, {"quantumTaskArn": self.create(request)}
+        if kind == "quantum-task" and method == "PUT":
+            self.cancel(name.removesuffix("/cancel"))
+            return 200, {"quantumTaskArn": name, "cancellationStatus": "CANCELLING"}
+        if kind == "quantum-task":
+            self.poll(name)
+            return 200, self.record(name)
+        return 200, next(
+            task["result"]
+            for task in self.tasks.values()
+            if name == f"{task['folder']}/results.json"
+        )
+
+    def create(self, request):
+        for arn, task in self.tasks.items():
+            if task["token"] == request["clientToken"] and not self.tokens_expire:
+                return arn
+        device, action = (
+            json.loads(self.devices[request["deviceArn"]]),
+            json.loads(request["action"]),
+        )
+        programs = action.get("programs", [action])
+        shots, uneven = divmod(request["shots"], len(programs))
+        low, high = device["service"]["shotsRange"]
+        refuse_unless(low <= shots <= high and not uneven, f"shots must be from {low} to {high}")
+        if "programs" in action:
+            limits = device["action"].get(PROGRAM_SET)
+            refuse_unless(limits, "this device takes no program sets")
+            refuse_unless(len(programs) <= limits["maximumExecutables"], "too many circuits")
+            refuse_unless(request["shots"] <= limits["maximumTotalShots"], "too many shots")
+        circuits = [read_program(program["source"], device) for program in programs]
+        fault, name = self.next_fault(), uuid.uuid4()
+        arn = (
+            f"arn:aws:braket:{request['deviceArn'].split(':')[3]}:000000000000:quantum-task/{name}"
+        )
+        outcomes = [self.run(*circuit, shots, fault) for circuit in circuits]
+        taken = sum(len(outcome["measurements"]) for outcome in outcomes[fault == "one circuit" :])
+        if "programs" in action:
+            result = self.set_result(arn, request, programs, outcomes, fault)
+        else:
+            result = self.single_result(arn, request, action, outcomes[0])
+        folder = f"{request['outputS3KeyPrefix']}/{name}"
+        self.accept(
+            arn,
+            fault,
+            request=request,
+            result=result,
+            taken=taken,
+            folder=folder,
+            token=request["clientToken"],
+        )
+        return arn
+
+    def run(self, gates, measured, shots, fault):
+        # Columns come in an order of the device's choosing.
+        bits, columns = self.sample(gates, shots, fault), sorted(measured, reverse=True)
+        return {
+            "measuredQubits": columns,
+            "measurements": np.array([bits[q] for q in columns]).T.tolist(),
+        }
+
+    def single_result(self, arn, request, action, outcome):
+        if "ionq" in request["deviceArn"]:  # it gives only probabilities
+            rows = Counter("".join(map(str, row)) for row in outcome.pop("measurements"))
+            outcome["measurementProbabilities"] = {
+                bits: n / rows.total() for bits, n in rows.items()
+            }
+        metadata = {
+            **header("task_metadata"),
+            "id": arn,
+            "shots": request["shots"],
+            "deviceId": request["deviceArn"],
+        }
+        return {
+            **header("gate_model_task_result"),
+            **outcome,
+            "taskMetadata": metadata,
+            "additionalMetadata": {"action": action},
+        }
+
+    def set_result(self, arn, request, programs, outcomes, fault):
+        entries = [
+            {**header("program_set_executable_result"), "inputsIndex": 0, **each}
+            for each in outcomes
+        ]
+        if fault == "one circuit":
+            failure = {"failureReason": "compilation", "retryable": True, "category": "COMPILATION"}
+            entries[0] = {
+                **header("program_set_executable_failure"),
+                "inputsIndex": 0,
+                "failureMetadata": failure,
+            }
+        return {
+            **header("program_set_task_result"),
+            "programResults": [
+                {
+                    **header("program_result"),
+                    "executableResults": [entry],
+                    "source": program,
+                    "additionalMetadata": {},
+                }
+                for entry, program in zip(entries, programs, strict=True)
+            ],
+            "taskMetadata": {
+                **header("program_set_task_metadata"),
+                "id": arn,
+                "deviceId": request["deviceArn"],
+                "requestedShots": request["shots"],
+                "successfulShots": request["shots"],
+                "programMetadata": [{"executables": [{}]} for _ in programs],
+                "totalFailedExecutables": int(fault == "one circuit"),
+            },
+        }
+
+    def record(self, arn):
+        task = self.tasks[arn]
+        request, state = task["request"], task["state"]
+        status = "FAILED" if state == "done" and task["fault"] == "one circuit" else STATES[state]
+        kind = json.loads(request["action"])["braketSchemaHeader"]["name"]
+        return {
+            "quantumTaskArn": arn,
+            "status": status,
+            "deviceArn": request["deviceArn"],
+            "shots": request["shots"],
+            "numSuccessfulShots": task["taken"] if state == "done" else 0,
+            "outputS3Bucket": request["outputS3Bucket"],
+            "outputS3Directory": task["folder"],
+            "createdAt": TIME,
+            "actionMetadata": {"actionType": kind},
+            **({"failureReason": "the fridge warmed up"} if state == "failed" else {}),
+        }

@@ -1,0 +1,49 @@
+"""Problems and closed forms that several tests use. None of it calls geoqae's own formulas."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+import geoqae as gq
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "examples" / "two_qubits.qasm"
+EXAMPLE_PROBABILITY = 0.3 * 0.8 + 0.7 * 0.1
+SIMULATORS = ["pennylane:lightning.qubit", "cirq:simulator", "braket:braket_sv"]
+
+
+def example():
+    return gq.Problem(EXAMPLE)
+
+
+def coin(probability):
+    circuit = QuantumCircuit(1)
+    circuit.ry(2 * math.asin(math.sqrt(probability)), 0)
+    return gq.Problem(circuit)
+
+
+def amplified(probability, depth):
+    return math.sin((2 * depth + 1) * math.asin(math.sqrt(min(probability, 1)))) ** 2
+
+
+def chances(theta, depths, eta=0.0, floor=0.5, readout=0.0, offset=0.0):
+    calls = 2.0 * np.asarray(depths) + 1
+    seen = (1 - readout) * (1 - np.asarray(eta)) ** calls
+    return seen * np.sin(np.multiply.outer(theta, calls) + offset) ** 2 + (1 - seen) * floor
+
+
+def draw(rng, theta, depths, shots, device=None, **noise):
+    shots = np.broadcast_to(shots, len(depths))
+    return gq.Counts(depths, shots, rng.binomial(shots, chances(theta, depths, **noise)), device)
+
+
+def holds(interval, value):
+    return interval[0] <= value <= interval[1]
+
+
+def near(result, probability):
+    """Within three half-widths of the interval, which a true 95% interval all but never misses."""
+    low, high = result.probability_interval
+    return abs(result.probability - probability) <= 1.5 * (high - low)

@@ -1,0 +1,233 @@
+import json
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+import geoqae as gq
+from geoqae.cli import execute
+from support import EXAMPLE, SIMULATORS, coin, holds
+
+FILE = str(EXAMPLE)
+KEYS = "amplitude probability amplitude_interval probability_interval confidence queries verdict warnings counts devices"
+NASTY = ["<script>alert(1)</script>", "[bold red]x[/oops]", "\x1b[2J$\\frac$", "_=cmd()"]
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        assert execute([*arguments, "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def nasty_result():
+    return gq.estimate(
+        coin(0.3),
+        [gq.backend("model,eta=0.01", name=name) for name in NASTY],
+        schedule=gq.Schedule(range(20), [50] * 20),
+        seed=1,
+        out="run",
+    )
+
+
+def test_run_resume_fit_and_report_agree(cli):
+    first = cli(
+        "run",
+        FILE,
+        "--objective",
+        "q[1]",
+        "--good",
+        "0",
+        "-b",
+        "model,eta=0.01",
+        "--schedule",
+        "0:99,1:99,3:99,7:99",
+        "--seed",
+        "1",
+        "--out",
+        "run",
+    )
+    assert holds(first["probability_interval"], 0.69)
+    for again in (
+        cli("resume", "run"),
+        cli("fit", "run"),
+        cli("merge", "run"),
+        cli("report", "run"),
+    ):
+        assert again == first
+    refit = cli("fit", "run/counts.csv", "--eta", "model,eta=0.01=0.01", "--floor", "1/2")
+    for result in (first, refit):
+        assert set(KEYS.split()) <= result.keys()
+        assert {"eta", "eta_interval", "p_value", "verdict"} <= result["devices"][
+            "model,eta=0.01"
+        ].keys()
+    assert refit["counts"] == first["counts"]
+    assert refit["devices"]["model,eta=0.01"]["eta_interval"] == [0.01, 0.01]
+    assert cli("status", "run")["complete"]
+
+
+def test_the_main_job(shared, cli):
+    backends = [word for spec in SIMULATORS for word in ("--backend", spec)]
+    result = cli(
+        "run",
+        str(shared / "circuits" / "cva_n9.qasm"),
+        "--objective",
+        "$79,$74,$71",
+        "--epsilon",
+        "2e-3",
+        "--seed",
+        "1",
+        *backends,
+    )
+    assert holds(result["probability_interval"], 0.132873)
+    assert list(result["devices"]) == SIMULATORS
+
+
+def test_plan_shows_the_price_and_writes_native_circuits(cli):
+    plan = cli(
+        "plan",
+        FILE,
+        "-b",
+        "braket:ionq-style",
+        "-b",
+        "cirq:weber",
+        "--schedule",
+        "0:100,3:100",
+        "--circuits",
+        "native",
+    )
+    ions = plan["devices"]["braket:ionq-style"]
+    assert ions["dollars"] == pytest.approx(0.08 * ions["shots"] + 0.3 * ions["jobs"]) != 0
+    text = next(Path("native").glob("*ionq*")).read_text()
+    assert "#pragma braket verbatim" in text
+    assert text.count("zz(") == ions["two_qubit_gates"]
+    assert "ISwapPowGate" in next(Path("native").glob("*weber*")).read_text()
+
+
+def test_compare_measures_what_the_calibration_predicts(cli):
+    result = cli(
+        "compare",
+        FILE,
+        "-b",
+        "model,eta=0.02,name=a",
+        "-b",
+        "braket:ionq-style,name=b",
+        "--seed",
+        "2",
+    )
+    for name, device in result["devices"].items():
+        assert device["eta"] == pytest.approx(result["run"]["calibrated_eta"][name], rel=0.3)
+        assert device["best_depth"] == pytest.approx(0.22 / device["eta"], rel=0.25)
+    Path("counts.json").write_text(json.dumps(result))
+    assert cli("compare", "counts.json")["devices"].keys() == {"a", "b"}
+
+
+def test_integrate(cli):
+    result = cli(
+        "integrate", "x*y", "-d", "interval(0, 2)", "-d", "table([1, 3], [3, 1])", "--seed", "1"
+    )
+    assert holds(result["interval"], 1.5)
+
+
+def test_backends(cli):
+    assert {"model", *SIMULATORS} <= {row["backend"] for row in cli("backends")["backends"]}
+
+
+def test_reproduce_quick(cli):
+    result = cli("reproduce", "--quick")
+    cells = [
+        cell
+        for table in result["tables"].values()
+        for cell in table
+        if cell["column"] in ("C68", "C95", "182 aware", "540 aware")
+    ]
+    assert [cell["ours"] for cell in cells] == pytest.approx(
+        [cell["published"] for cell in cells], rel=0.05
+    )
+    assert len(cells) == 22
+    assert [Path(figure).stat().st_size > 10_000 for figure in result["figures"]] == [True] * 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        (["run", "missing.qasm"], 2),
+        (["run", FILE, "--objective", "9"], 2),
+        (["run", FILE, "--epsilon", "small"], 2),
+        (["run", FILE, "--no-such-flag"], 2),
+        (["run", FILE, "--schedule", "1-2"], 2),
+        (["run", FILE, "--no-wait"], 2),
+        (["fit", FILE], 2),
+        (["resume", "."], 2),
+        (["integrate", "x", "-d", "cauchy"], 2),
+        (["run", FILE, "--out", f"{FILE}/below"], 1),
+    ],
+)
+def test_errors_are_one_line(capsys, arguments, status):
+    assert execute(arguments) == status
+    output = capsys.readouterr()
+    assert output.out == ""
+    assert re.fullmatch(r"geoqae: .*\.\n", output.err)
+
+
+def test_import_and_help_load_nothing_heavy():
+    program = "import sys, geoqae.cli as cli; cli.execute(['--help']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "reproduce" in loaded
+    assert not {"qiskit", "cirq", "pennylane", "braket", "numba", "numpy", "matplotlib"} & set(
+        loaded
+    )
+
+
+def test_a_missing_framework_names_its_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "braket", None)
+    with pytest.raises(gq.InputError, match=r"pip install 'geoqae\[braket\]'"):
+        gq.backend("braket:braket_sv")
+
+
+def test_names_stay_text_in_the_terminal_the_page_and_the_notebook():
+    result = nasty_result()
+    assert "\x1b" not in str(result)
+    assert all(name in str(result) for name in NASTY[:2])
+
+    class Page(HTMLParser):
+        def __init__(self, text):
+            super().__init__()
+            self.tags, self.links, self.text = [], [], ""
+            self.feed(text)
+
+        def handle_starttag(self, tag, attributes):
+            self.tags.append(tag)
+            self.links += [value for name, value in attributes if name in ("src", "href")]
+
+        def handle_data(self, data):
+            self.text += data
+
+    page, fragment = Page(Path("run/report.html").read_text()), Page(result._repr_html_())
+    for html in (page, fragment):
+        assert "script" not in html.tags
+        assert NASTY[0] in html.text
+    assert [link[:5] for link in page.links] == ["data:"] * 5
+    assert (
+        page.text.index("verdict") < page.text.index("Contributions") < page.text.index("versions")
+    )
+
+
+def test_plots_draw_the_counts_on_the_given_axes():
+    result = gq.fit(gq.Counts([0, 1, 2, 4], [1000] * 4, [200, 968, 538, 735]), eta=0)
+    for name in gq.plots.__all__:
+        ax = Figure().subplots()
+        assert getattr(gq.plots, name)(result, ax) is ax
+        assert ax.lines
+    assert list(gq.plots.hit_rates(result, Figure().subplots()).lines[0].get_ydata()) == [
+        0.2,
+        0.968,
+        0.538,
+        0.735,
+    ]

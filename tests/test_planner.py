@@ -1,0 +1,163 @@
+import math
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+
+import geoqae as gq
+from support import chances, coin, example
+
+IONQ_PRICES = "model,min_shots=100,price_per_shot=0.08,price_per_job=0.3"
+THREE = [
+    f"model,eta={eta},name={name}"
+    for name, eta in (("quiet", 0.001), ("fair", 0.01), ("loud", 0.03))
+]
+
+
+def achieved(plan, amplitudes=(0.1, 0.9), level=0.95, trials=10_000):
+    rng, (names, depths, shots) = np.random.default_rng(12345), zip(*plan.shares, strict=True)
+    etas, true = [plan.capabilities[name].eta for name in names], rng.uniform(*amplitudes, trials)
+    hits = rng.binomial(shots, chances(np.arcsin(true), depths, etas))
+    return np.quantile(
+        np.abs(np.sin(gq.fit_many(gq.Schedule(depths, shots), hits, etas)) - true), level
+    )
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"epsilon": 0.1},
+        {"epsilon": 0.03},
+        {"epsilon": 2e-3},
+        {"epsilon": 0.01, "max_depth": 4},
+        {"epsilon": 3e-3, "backends": "model,eta=0.01"},
+    ],
+)
+def test_epsilon_is_kept_in_every_tenth(goal):
+    plan = gq.plan(**goal)
+    assert (
+        max(achieved(plan, (t / 10, t / 10 + 0.1), 0.935, 3000) for t in range(10))
+        <= goal["epsilon"]
+    )
+    assert max(plan.schedule.depths) <= goal.get("max_depth", math.inf)
+
+
+@pytest.mark.parametrize("confidence", [0.5, 0.99, 0.999])
+def test_other_confidences(confidence):
+    plan = gq.plan(epsilon=2e-3, confidence=confidence)
+    assert 0.7 < achieved(plan, (0, 0.1), 1 - 1.2 * (1 - confidence), 30_000) / 2e-3 <= 1
+
+
+def test_queries_follow_epsilon_without_jumps():
+    queries = np.array(
+        [gq.plan(epsilon=epsilon).queries for epsilon in np.geomspace(3e-3, 1e-3, 56)]
+    )
+    assert (np.diff(np.log(queries)) < 0.04).all()
+    assert 2.3 < gq.plan(epsilon=1e-7).queries * 1e-7 < 3.2
+
+
+@pytest.mark.parametrize("budget", [1, 7, 100, 5000])
+def test_a_budget_is_used_and_kept(budget):
+    assert 0.8 * budget <= gq.plan(queries=budget).queries <= budget
+
+
+@pytest.mark.parametrize("known", [(0.8, 0.95), (0.0, 0.02), (0.45, 0.55)])
+def test_a_known_range_is_cheaper_and_still_keeps_the_promise(known):
+    assert gq.plan(epsilon=1e-3, amplitude_range=known).queries < gq.plan(epsilon=1e-3).queries
+    amplitude = 0.6 * known[0] + 0.4 * known[1]
+    result = gq.estimate(coin(amplitude**2), epsilon=1e-3, amplitude_range=known, seed=1)
+    assert result.amplitude == pytest.approx(amplitude, abs=3e-3)
+
+
+def test_a_ladder_adapted_to_noise():
+    plan = gq.plan(backends="model,eta=0.01", queries=30_000)
+    assert achieved(plan) * math.sqrt(plan.queries / 0.01) <= 2.05
+    assert achieved(plan) == pytest.approx(plan.predicted_error, rel=0.1)
+
+
+def test_a_shot_floor_costs_under_half_of_the_papers_ladder():
+    paper = gq.plan(backends=IONQ_PRICES, schedule=gq.Schedule.depth_limited(64, 100))
+    ours = gq.plan(backends=IONQ_PRICES, epsilon=achieved(paper), max_depth=64)
+    assert ours.dollars <= paper.dollars / 2
+    assert achieved(ours) <= achieved(paper)
+    assert min(share.shots for share in ours.shares) >= 100
+
+
+def test_deep_rungs_go_to_the_quiet_device_and_all_take_part():
+    plan = gq.plan(backends=THREE, queries=100_000)
+    deepest = [plan.devices[name]["max_depth"] for name in ("quiet", "fair", "loud")]
+    assert deepest == sorted(deepest, reverse=True)
+    assert all(row["circuits"] >= 4 for row in plan.devices.values())
+
+
+def test_aims_say_why_a_backend_is_left_out():
+    fleet = [
+        "model,name=dear,price_per_shot=1,seconds_per_query=1e-5",
+        "model,name=cheap,price_per_shot=0.01,queue_seconds=3600",
+    ]
+    by_dollars, by_time = (
+        gq.plan(backends=fleet, epsilon=0.01, aim=aim) for aim in ("dollars", "time")
+    )
+    assert {share.device for share in by_dollars.shares} == {"cheap"}
+    assert "dear is left out" in by_dollars.notes[0] and "$1 a shot" in by_dollars.notes[0]
+    assert {share.device for share in by_time.shares} == {"dear"}
+    assert "3600 s in the queue" in by_time.notes[0]
+
+
+def test_equal_devices_get_equal_work():
+    loads = [
+        row["queries"] for row in gq.plan(backends=["model"] * 4, epsilon=1e-3).devices.values()
+    ]
+    assert max(loads) < 1.05 * min(loads)
+
+
+def test_unknown_noise_is_planned_to_be_learnt():
+    class Mystery(gq.DirectBackend):
+        def sample(self, problem, depth, shots, seed):
+            return gq.backend("model,eta=0.004").sample(problem, depth, shots, seed)
+
+    low, high = (
+        gq.estimate(coin(0.3), Mystery(), epsilon=1e-3, seed=1).devices["Mystery"].eta_interval
+    )
+    assert 0.001 < low < 0.004 < high < 0.01
+
+
+def test_a_target_that_cannot_be_met_says_what_can():
+    with pytest.raises(
+        gq.InputError, match=r"over the budget: that reaches epsilon=(\S+)\.$"
+    ) as caught:
+        gq.plan(epsilon=1e-4, queries=3000)
+    assert gq.plan(epsilon=float(str(caught.value).rpartition("=")[2][:-1])).queries <= 3000
+    with pytest.raises(gq.InputError, match="limit of 100,000: epsilon=.* is within reach"):
+        gq.plan(backends="model,max_shots=100", max_depth=2, epsilon=1e-5)
+
+
+def test_limits_are_refused_before_any_work():
+    wide = QuantumCircuit(45)
+    wide.h(range(45))
+    for spec in ("model", "cirq:simulator", "braket:braket_dm,gate_error=0.01"):
+        with pytest.raises(
+            gq.InputError, match=r"45 qubits, over the limit of \d+ .* memory: use fewer"
+        ):
+            gq.estimate(gq.Problem(wide, [0]), spec)
+    with pytest.raises(gq.InputError, match="over the limit of 1,000,000 .* set max_depth"):
+        gq.estimate(example(), "cirq:simulator,fuse=false", epsilon=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("goal", "words"),
+    [
+        ({"epsilon": 0}, "epsilon must be"),
+        ({"epsilon": float("nan")}, "epsilon must be"),
+        ({"confidence": 95}, "confidence must be"),
+        ({"queries": 2.5}, "whole number"),
+        ({"aim": "speed"}, "Unknown aim"),
+        ({"eps": 0.1}, "Unknown keyword 'eps'"),
+        ({"epsilon": 0.1, "schedule": gq.Schedule([0], [1])}, "not both"),
+        ({"dollars": 5}, "No backend has a price"),
+        ({"backends": []}, "empty"),
+    ],
+)
+def test_bad_goals(goal, words):
+    with pytest.raises(gq.InputError, match=words):
+        gq.plan(**goal)
