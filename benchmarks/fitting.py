@@ -40,7 +40,8 @@ for depth, trials in ((125, 100_000), (211_419, 2000)):
     )
 
 print(
-    f"10,000 hard cases: worst shortfall {max(shortfall(hard_case(rng)) for _ in range(10_000)):.1e}"
+    "10,000 hard cases: worst shortfall "
+    f"{max(shortfall(hard_case(rng)) for _ in range(10_000)):.1e}"
 )
 
 
@@ -61,7 +62,8 @@ def fleet(copies):
 
 (free, known), (many, _) = fleet(1), fleet(10)
 print(
-    f"3 devices, η fitted: {free:.3f} s, {free / known:.1f}x a fit with η known; 30 devices {many / free:.1f}x that"
+    f"3 devices, η fitted: {free:.3f} s, {free / known:.1f}x a fit with η known; 30 devices "
+    f"{many / free:.1f}x that"
 )
 
 with tempfile.TemporaryDirectory() as folder:
@@ -80,5 +82,6 @@ with tempfile.TemporaryDirectory() as folder:
         )
     (time, memory), ratios = costs[1], np.divide(costs[1], costs[0])
     print(
-        f"a million rows: {time:.1f} s and {memory / 1e6:.0f} MB; {ratios.round(1)} times a tenth of them"
+        f"a million rows: {time:.1f} s and {memory / 1e6:.0f} MB; {ratios.round(1)} times a "
+        "tenth of them"
     )

@@ -42,14 +42,16 @@ def planner():
         plan = gq.plan(backends=f"model,eta={eta}", queries=queries)
         constant = achieved(plan) * math.sqrt(plan.queries / eta)
         print(
-            f"η = {eta}, {plan.queries} queries, depth {max(plan.schedule.depths)}: ε95·√(queries/η) = {constant:.3f}"
+            f"η = {eta}, {plan.queries} queries, depth {max(plan.schedule.depths)}: "
+            f"ε95·√(queries/η) = {constant:.3f}"
         )
     for eta in (0, 0.005):
         paper = gq.plan(backends=f"{PRICES},eta={eta}", schedule=gq.Schedule.depth_limited(64, 100))
         target = achieved(paper)
         ours = gq.plan(backends=f"{PRICES},eta={eta}", epsilon=target, max_depth=64)
         print(
-            f"η = {eta}: ${ours.dollars:.0f} against ${paper.dollars:.0f}, at {achieved(ours) / target:.2f} of the error"
+            f"η = {eta}: ${ours.dollars:.0f} against ${paper.dollars:.0f}, at "
+            f"{achieved(ours) / target:.2f} of the error"
         )
     etas = (0.001, 0.01, 0.03)
     plan = gq.plan(backends=[f"model,eta={eta}" for eta in etas], queries=100_000)
@@ -59,7 +61,8 @@ def planner():
         for turn in range(3)
     )
     print(
-        f"three devices: {1 - ours / dealt:.0%} less error than the best round-robin of the same rungs"
+        f"three devices: {1 - ours / dealt:.0%} less error than the best round-robin of the "
+        "same rungs"
     )
 
 
@@ -118,7 +121,8 @@ def dispatcher():
     print(f"eight devices: {one / eight:.2f}x as fast as one")
     few, many = seconds(lambda: through_journal(1000)), seconds(lambda: through_journal(10_000), 1)
     print(
-        f"a job: {few:.2f} ms, {few / seconds(lambda: bare(1000)):.1f}x a durable write and a pool round trip"
+        f"a job: {few:.2f} ms, {few / seconds(lambda: bare(1000)):.1f}x a durable write and a "
+        "pool round trip"
     )
     memory = peak_bytes(lambda: through_journal(10_000)) / peak_bytes(lambda: through_journal(1000))
     print(f"10,000 jobs against 1,000: {many / few:.1f}x the time, {memory:.1f}x the memory")

@@ -48,10 +48,12 @@ def coverage():
             )
         )
         print(
-            f"{name}: {first.qubits} qubits, {first.queries:,} queries; covered, and within tolerance: {rates[-1].round(3)}"
+            f"{name}: {first.qubits} qubits, {first.queries:,} queries; covered, and within "
+            f"tolerance: {rates[-1].round(3)}"
         )
     print(
-        f"all {len(rates)} integrals, {RUNS} runs each: {np.mean(rates, axis=0).round(4)}; worst {np.min(rates, axis=0).round(3)}"
+        f"all {len(rates)} integrals, {RUNS} runs each: {np.mean(rates, axis=0).round(4)}; worst "
+        f"{np.min(rates, axis=0).round(3)}"
     )
 
 
@@ -93,7 +95,8 @@ def building():
     grids = [grid_of(np.sin, stats.norm(), q, 1e-3) for q in (10, 14)]
     gates = [seconds(lambda g=g: encode_grid(g).problem.circuit.gates) for g in grids]
     print(
-        f"14 qubits against 10: {gates[1] / gates[0]:.1f}x to build the gates, {whole[1] / whole[0]:.1f}x with the error budget"
+        f"14 qubits against 10: {gates[1] / gates[0]:.1f}x to build the gates, "
+        f"{whole[1] / whole[0]:.1f}x with the error budget"
     )
 
 

@@ -27,8 +27,10 @@ def constants():
         study = theory.study(schedule, 200_000, seed=11)
         figures = ", ".join(f"{study.constant(level):.3f}" for level in (0.68, 0.95, 0.99))
         print(
-            f"{schedule.queries} queries, {len(schedule.depths)} circuits: C68, C95, C99 = {figures}; "
-            f"ε95·depth {study.error() * max(schedule.depths):.3f}; catastrophic {study.catastrophic_rate:.1e}"
+            f"{schedule.queries} queries, {len(schedule.depths)} circuits: C68, C95, C99 = "
+            f"{figures}; "
+            f"ε95·depth {study.error() * max(schedule.depths):.3f}; catastrophic "
+            f"{study.catastrophic_rate:.1e}"
         )
 
 
@@ -58,8 +60,10 @@ def coverage():
                 list(pool.map(partial(_tenth, schedule, eta, level, trials), range(10)))
             )
             print(
-                f"{name}, η = {eta}, {level:.0%}, {10 * trials} trials: covers {rows[..., 0].mean():.2%}, "
-                f"worst tenth {rows[..., 0].mean(axis=1).min():.2%}; rejects {rows[..., 1].mean():.2%}; "
+                f"{name}, η = {eta}, {level:.0%}, {10 * trials} trials: covers "
+                f"{rows[..., 0].mean():.2%}, "
+                f"worst tenth {rows[..., 0].mean(axis=1).min():.2%}; rejects "
+                f"{rows[..., 1].mean():.2%}; "
                 f"median width {np.median(rows[..., 2]):.2f}σ"
             )
 
@@ -74,7 +78,8 @@ def promise():
             for i, t in enumerate(TENTHS)
         ]
         print(
-            f"epsilon {epsilon:g} at {level}: worst tenth {min(kept):.2%}; {schedule.queries * epsilon:.2f}/ε "
+            f"epsilon {epsilon:g} at {level}: worst tenth {min(kept):.2%}; "
+            f"{schedule.queries * epsilon:.2f}/ε "
             f"queries; planned in {seconds(planning):.3f} s"
         )
 
@@ -106,7 +111,8 @@ def noise():
         np.quantile(rows[:, -2:], 0.95, axis=0),
     )
     print(
-        f"three unknown η: amplitude and each η covered {rates[:4]}%; rejected overall and each {rates[4:8]}%"
+        f"three unknown η: amplitude and each η covered {rates[:4]}%; rejected overall and each "
+        f"{rates[4:8]}%"
     )
     print(f"ε95 is {free / known:.3f} times that with η known")
 

@@ -47,7 +47,8 @@ for spec in ("pennylane:lightning.qubit", "cirq:simulator", "braket:braket_sv"):
         seconds(lambda s=spec: only_circuits(s), 5),
     )
     print(
-        f"{spec}: {probability:.5f} in {ours:.3f} s, {whole / ours:.0f}x; circuits only {circuits / run:.0f}x"
+        f"{spec}: {probability:.5f} in {ours:.3f} s, {whole / ours:.0f}x; circuits only "
+        f"{circuits / run:.0f}x"
     )
 
 bare = seconds(lambda: subprocess.run([sys.executable, "-c", "pass"], check=True))

@@ -1,4 +1,4 @@
-"""Integrals with closed forms: (f, distribution, value, tolerance). The benchmarks use these too."""
+"""Integrals with closed forms: (f, distribution, value, tolerance). Benchmarks use them too."""
 
 import math
 

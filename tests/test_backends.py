@@ -248,5 +248,5 @@ def test_plans_keep_within_a_devices_limits():
         1500 < len(backend.compiler.circuit(example(), max(plan.schedule.depths), 1).gates) <= 2000
     )
     for schedule in (gq.Schedule.flagship(20), gq.Schedule([0, 500], [100, 100])):
-        with pytest.raises(gq.InputError, match="No backend can take .* with at least 100 shots"):
+        with pytest.raises(gq.InputError, match=r"No backend can take .* with at least 100 shots"):
             gq.estimate(example(), backend, schedule=schedule)

@@ -13,7 +13,10 @@ from geoqae.cli import execute
 from support import EXAMPLE, SIMULATORS, coin, holds
 
 FILE = str(EXAMPLE)
-KEYS = "amplitude probability amplitude_interval probability_interval confidence queries verdict warnings counts devices"
+KEYS = (
+    "amplitude probability amplitude_interval probability_interval confidence queries verdict "
+    "warnings counts devices"
+)
 NASTY = ["<script>alert(1)</script>", "[bold red]x[/oops]", "\x1b[2J$\\frac$", "_=cmd()"]
 
 

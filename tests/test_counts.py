@@ -40,7 +40,8 @@ def test_encodings_delimiters_and_line_ends(encoding, delimiter, end):
     "text",
     [
         "Hits and shots by depth\n\n" + TEXT + "\n,,,\n# the end\n",
-        "sep=;\nONE_COUNTS; Note ;Repetitions;Backend;Grover Power\n200;a;1024,0;Zürich;0\n;;;;\n7;b;1 024;Zürich;2\n",
+        "sep=;\nONE_COUNTS; Note ;Repetitions;Backend;Grover "
+        "Power\n200;a;1024,0;Zürich;0\n;;;;\n7;b;1 024;Zürich;2\n",
         'backend,k,shots,good_counts,\n"Zürich",0.0,"1,024",2e2,\nZürich,2,1024.0,7,\n',
         json.dumps(ROWS),
         "\n".join(map(json.dumps, ROWS)),

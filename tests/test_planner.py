@@ -128,7 +128,7 @@ def test_a_target_that_cannot_be_met_says_what_can():
     ) as caught:
         gq.plan(epsilon=1e-4, queries=3000)
     assert gq.plan(epsilon=float(str(caught.value).rpartition("=")[2][:-1])).queries <= 3000
-    with pytest.raises(gq.InputError, match="limit of 100,000: epsilon=.* is within reach"):
+    with pytest.raises(gq.InputError, match=r"limit of 100,000: epsilon=.* is within reach"):
         gq.plan(backends="model,max_shots=100", max_depth=2, epsilon=1e-5)
 
 
@@ -140,7 +140,7 @@ def test_limits_are_refused_before_any_work():
             gq.InputError, match=r"45 qubits, over the limit of \d+ .* memory: use fewer"
         ):
             gq.estimate(gq.Problem(wide, [0]), spec)
-    with pytest.raises(gq.InputError, match="over the limit of 1,000,000 .* set max_depth"):
+    with pytest.raises(gq.InputError, match=r"over the limit of 1,000,000 .* set max_depth"):
         gq.estimate(example(), "cirq:simulator,fuse=false", epsilon=1e-7)
 
 

@@ -94,7 +94,8 @@ def test_devices_run_at_once_and_within_their_limit():
 
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
-        f"import geoqae as gq\nprint(gq.estimate(gq.Problem({str(EXAMPLE)!r}), {SIMULATORS}, epsilon=1e-4, seed=1).probability)"
+        f"import geoqae as gq\nprint(gq.estimate(gq.Problem({str(EXAMPLE)!r}), {SIMULATORS}, "
+        "epsilon=1e-4, seed=1).probability)"
     )
     assert float(subprocess.check_output([sys.executable, "script.py"])) == pytest.approx(
         0.31, abs=1e-3
@@ -143,7 +144,7 @@ def test_a_run_with_rungs_missing_is_partial_and_its_interval_stays_true(quick_r
 
 
 def test_no_counts_at_all_is_an_error_with_the_cause(quick_retries):
-    with pytest.raises(gq.RunError, match="No counts have arrived.*the laser is off"):
+    with pytest.raises(gq.RunError, match=r"No counts have arrived.*the laser is off"):
         gq.estimate(coin(0.3), Local("bad", broken), schedule=LADDER)
 
 

@@ -183,7 +183,7 @@ def test_submit_leave_and_come_back(vendor):
     left = gq.submit(example(), spec, schedule=LADDER, max_cost=40, out="run")
     assert left.jobs[spec]["in_flight"] == 4
     assert not gq.status("run").complete
-    with pytest.raises(gq.RunError, match="4 jobs still in flight.*geoqae resume run"):
+    with pytest.raises(gq.RunError, match=r"4 jobs still in flight.*geoqae resume run"):
         gq.resume("run", wait=False)
     next(iter(service.tasks.values()))["state"] = "done"
     assert gq.resume("run", wait=False).counts.shots.sum() == 100
@@ -250,7 +250,7 @@ def test_a_full_disk(vendor, monkeypatch, room):
 
     with monkeypatch.context() as patch:
         patch.setattr(Journal, "__init__", with_full_disk)
-        with pytest.raises(gq.RunError, match="No space left.*geoqae resume run"):
+        with pytest.raises(gq.RunError, match=r"No space left.*geoqae resume run"):
             run(spec)
     assert_all_kept_and_bought_once(service, gq.resume("run"))
 

@@ -32,7 +32,8 @@ def connect(arn: str) -> Any:
     parts = arn.split(":")
     if len(parts) < 6 or not parts[3] or "/qpu/" not in arn:
         raise InputError(
-            f"{arn!r} is not the ARN of a processor, such as arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1: "
+            f"{arn!r} is not the ARN of a processor, such as "
+            "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1: "
             "to simulate, use braket:braket_sv."
         )
     try:
@@ -132,7 +133,8 @@ class AwsBackend(Backend):
         # A program set that failed or was cancelled may still hold circuits that ran.
         if record["status"] != "COMPLETED" and not record.get("numSuccessfulShots"):
             raise BackendError(
-                f"Task {handle} is {record['status']}: {record.get('failureReason', 'no reason given')}"
+                f"Task {handle} is {record['status']}: "
+                f"{record.get('failureReason', 'no reason given')}"
             )
         with self._lock:
             result = task._download_result()  # `result()` returns None for every kind of trouble

@@ -131,7 +131,7 @@ class _Engine:
 
 
 class SamplerBackend(DirectBackend):
-    """Any `cirq.Sampler`, which gets one- and two-qubit gates on line qubits, and takes its own shots."""
+    """Any `cirq.Sampler`. It gets plain gates on line qubits, and takes its own shots."""
 
     def __init__(self, sampler: Any) -> None:
         self._sampler = sampler

@@ -121,7 +121,8 @@ class IonQBackend(Backend):
         if record["status"] != "completed":
             reason = record.get("failure") or {}
             raise BackendError(
-                f"IonQ job {handle} is {record['status']}: {reason.get('error') or reason.get('message', 'no reason given')}"
+                f"IonQ job {handle} is {record['status']}: "
+                f"{reason.get('error') or reason.get('message', 'no reason given')}"
             )
         measured, shots = (
             json.loads(record["metadata"]["objective"]),

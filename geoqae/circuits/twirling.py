@@ -1,4 +1,4 @@
-"""Pauli twirling, which turns coherent errors, that would shift θ, into noise that only fades it."""
+"""Pauli twirling: it turns coherent errors, which shift θ, into noise that only fades it."""
 
 from collections.abc import Iterator
 

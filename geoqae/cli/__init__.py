@@ -1,4 +1,4 @@
-"""The command line: arguments in, text or JSON out. Commands import what they need when they run."""
+"""The command line: arguments in, text or JSON out. Commands import late, to start fast."""
 
 import io
 import json

@@ -78,7 +78,8 @@ def fit(
             result = _fit_file(source, floor, columns, encoding, confidence=confidence, **options)
         elif eta or readout or known_range or floor or confidence != 0.95:
             raise InputError(
-                f"A run is fitted as it was planned: for other options, fit {source / 'counts.csv'}."
+                "A run is fitted as it was planned: for other options, fit "
+                f"{source / 'counts.csv'}."
             )
         else:
             result = gq.merge(source)

@@ -119,7 +119,8 @@ def plan(
         planned = plan_on(problem, named, Goal(**goal))
         if problem and circuits:
             print(
-                f"Wrote {len(write_circuits(problem, named, planned, circuits))} circuits to {circuits}"
+                f"Wrote {len(write_circuits(problem, named, planned, circuits))} circuits to "
+                f"{circuits}"
             )
         return planned
 

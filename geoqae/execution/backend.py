@@ -130,7 +130,7 @@ class ExactBackend(DirectBackend):
 
     @abstractmethod
     def hit_probability(self, problem: Problem, depth: int, seed: int | None = None) -> float:
-        """P(hit) at one depth. On a twirled device, `seed` picks the instance; None has no twirl."""
+        """P(hit) at one depth. On a twirled device, `seed` picks the instance, if any."""
 
     def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
         chance = self.hit_probability(problem, depth, seed)

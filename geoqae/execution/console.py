@@ -60,7 +60,8 @@ def consent(plans: Sequence[Plan], max_cost: float | None) -> None:
                 else ""
             )
             raise InputError(
-                f"The plan costs ${total:,.2f}, over max_cost=${max_cost:,.2f}, so nothing was sent: "
+                f"The plan costs ${total:,.2f}, over max_cost=${max_cost:,.2f}, so nothing "
+                "was sent: "
                 f"raise max_cost{instead}."
             )
     if max_cost is not None or not paid:

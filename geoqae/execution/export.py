@@ -23,7 +23,8 @@ def write_circuits(
         gates = planned.capabilities[name].gates or (problem.circuit.size, problem.iterate.size)
         if gates[0] + depth * gates[1] > _MAX_EXPORTED_GATES:
             raise InputError(
-                f"Depth {depth:,} on {name} is over the limit of {_MAX_EXPORTED_GATES:,} gates in a "
+                f"Depth {depth:,} on {name} is over the limit of {_MAX_EXPORTED_GATES:,} "
+                "gates in a "
                 "file: write a plan with a lower max_depth."
             )
         ((extension, text),) = named[name].export(Job("export", problem, (depth,), shots, depth))

@@ -1,5 +1,6 @@
 """What all backends with native gates share: one compilation, twirled instances, their hits."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -90,7 +91,7 @@ class Compiler:
         return Capabilities(
             gates=(
                 sizes[0] + len(problem.objective),
-                max(b - a for a, b in zip(sizes, sizes[1:], strict=False)),
+                max(b - a for a, b in itertools.pairwise(sizes)),
             ),
             two_qubit_gates=(pairs[0], pairs[1] - pairs[0]),
             max_built_gates=_MAX_BUILT_GATES,

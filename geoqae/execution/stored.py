@@ -78,7 +78,8 @@ def cancel(folder: PathLike, backends: Any = None) -> RunStatus:
                 failures.append(brief(error))
         if failures:
             raise BackendError(
-                f"{len(failures)} jobs could not be cancelled ({failures[0]}): resume to collect them."
+                f"{len(failures)} jobs could not be cancelled ({failures[0]}): resume to "
+                "collect them."
             )
         return status_of(ledger)
 
@@ -102,7 +103,8 @@ def merge(folders: Iterable[PathLike] | PathLike) -> Estimate:
             first.scaling, other.scaling
         ):
             raise InputError(
-                f"{ledger.folder} belongs to another problem than {ledgers[0].folder}: leave it out."
+                f"{ledger.folder} belongs to another problem than {ledgers[0].folder}: "
+                "leave it out."
             )
     return estimate_of(ledgers)
 

@@ -152,7 +152,8 @@ class Estimate(Displayed):
         """What `--json` prints."""
         plain = (
             "amplitude probability theta amplitude_interval probability_interval theta_interval "
-            "confidence queries oracle_calls floor verdict p_value guaranteed partial warnings suspect"
+            "confidence queries oracle_calls floor verdict p_value guaranteed partial "
+            "warnings suspect"
         )
         return {
             "format_version": FORMAT_VERSION,

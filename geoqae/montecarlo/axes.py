@@ -81,7 +81,7 @@ class Continuous(Axis):
         return np.asarray(np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0))
 
     def _between(self, edges: Floats) -> Cells:
-        """Each cell's node is its centre of mass, which makes the grid exact for linear functions."""
+        """Each node is its cell's centre of mass, so the grid is exact for linear functions."""
         middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         points = middles[:, None] + halves[:, None] * _GAUSS_NODES
         weights = np.nan_to_num(self._law.pdf(points), posinf=0) * _GAUSS_WEIGHTS + 1e-300
@@ -162,7 +162,8 @@ class Discrete(Axis):
         weights = law.pmf(points)
         if weights.sum() < 1 - 1e-8:
             raise InputError(
-                f"The distribution spreads over more than {_MAX_SUPPORT:,} values: use a continuous one, or a Table."
+                f"The distribution spreads over more than {_MAX_SUPPORT:,} values: use a "
+                "continuous one, or a Table."
             )
         return cls(points[:, None], weights, (points[0] > low, points[-1] < high), limits)
 

@@ -106,7 +106,7 @@ def _factor(part: Any, limits: tuple[float, float] | None) -> Factor:
             real("Each end of an interval", end) for end in _ends("An interval", part) or ()
         )
         return Factor([Continuous(stats.uniform(low, high - low), limits)])
-    if isinstance(part, LogNormal) or isinstance(part, type(stats.multivariate_normal())):
+    if isinstance(part, (LogNormal, type(stats.multivariate_normal()))):
         if limits:
             raise InputError(
                 "A correlated distribution takes no limits: its range is chosen for you."

@@ -42,7 +42,10 @@ def _one_argument(function: Any) -> Callable[[Any], Any]:
     return lambda x: function(x)  # numpy would take a second argument as its output
 
 
-_PLAIN = "sin cos tan arcsin arccos arctan sinh cosh tanh exp expm1 log log2 log10 log1p sqrt abs floor ceil sign"
+_PLAIN = (
+    "sin cos tan arcsin arccos arctan sinh cosh tanh exp expm1 log log2 log10 log1p sqrt abs "
+    "floor ceil sign"
+)
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _one_argument(getattr(np, name)) for name in _PLAIN.split()},
     "erf": _one_argument(special.erf),
@@ -150,5 +153,6 @@ def _evaluate(
                 *map(value, arguments), **{str(k.arg): value(k.value) for k in keywords}
             )
     raise InputError(
-        f"{ast.unparse(node)!r} is not allowed in an expression: use arithmetic and plain functions such as sin(x)."
+        f"{ast.unparse(node)!r} is not allowed in an expression: use arithmetic and plain "
+        "functions such as sin(x)."
     )

@@ -171,7 +171,8 @@ class Gridder:
         errors = [self._tail_error(cut) for cut in (1e-3, 1e-8, 100 * FAINTEST)]
         if errors[2] > 0.05 * errors[1] > 0.0025 * errors[0] > 0 and errors[2] != errors[0]:
             raise InputError(
-                "The far tails keep adding to the integral, so f has no mean under this distribution "
+                "The far tails keep adding to the integral, so f has no mean under this "
+                "distribution "
                 "that a grid can reach: bound f, or choose lighter tails."
             )
         if tolerance is None:

@@ -32,7 +32,8 @@ class Integrand:
         if not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise InputError(
-                f"f is {'NaN' if np.isnan(values[row]) else 'infinite'} at {_shown(points[row])}: make "
+                f"f is {'NaN' if np.isnan(values[row]) else 'infinite'} at "
+                f"{_shown(points[row])}: make "
                 "it finite wherever the distribution has weight."
             )
         return values

@@ -150,19 +150,25 @@ def _loaded(integrand: Integrand, loader: Loader) -> tuple[Grid, Encoding]:
 def _statistical_budget(
     grid: Grid, tolerance: float | None, fixed: bool
 ) -> tuple[float | None, tuple[str, ...]]:
-    """What the grid and the tails leave of the tolerance, and a warning if they leave too little."""
+    """What the grid and the tails leave of the tolerance, and a warning if it is too little."""
     lost = grid.grid_error + grid.tail_error
     if tolerance is None or lost <= 0.8 * tolerance:
         return tolerance and tolerance - lost, ()
     if grid.grid_error >= grid.tail_error:
-        cause = f"The grid is too coarse for tolerance={tolerance:g}: its {grid.qubits} qubits err by {grid.grid_error:.2g}"
+        cause = (
+            f"The grid is too coarse for tolerance={tolerance:g}: its {grid.qubits} qubits err by "
+            f"{grid.grid_error:.2g}"
+        )
         cure = (
             "give more qubits"
             if fixed
             else f"ask for more qubits (up to {MAX_QUBITS}), or for tolerance={1.5 * lost:.2g}"
         )
     else:
-        cause = f"The cut tails are too heavy for tolerance={tolerance:g}: they hold {grid.tail_error:.2g}"
+        cause = (
+            f"The cut tails are too heavy for tolerance={tolerance:g}: they hold "
+            f"{grid.tail_error:.2g}"
+        )
         cure = "widen the limits" if fixed else f"ask for tolerance={12 * grid.tail_error:.2g}"
     if not fixed:
         raise InputError(f"{cause}; {cure}.")

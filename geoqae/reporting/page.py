@@ -6,6 +6,7 @@ import json
 import warnings
 from collections.abc import Callable
 from html import escape
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -17,26 +18,15 @@ from geoqae.reporting.tables import Summary, Table, summarise
 FORMAT_VERSION = 1
 _MAX_ROWS = 1000
 
-_STYLE = """
-.geoqae { font-family: system-ui, sans-serif; line-height: 1.45; overflow-wrap: anywhere }
-.geoqae dl { display: grid; grid-template-columns: max-content 1fr; gap: .2em 1em; align-items: baseline }
-.geoqae dt { opacity: .7; float: none; width: auto }
-.geoqae dd { margin: 0; float: none; width: auto }
-.geoqae dd.answer { font-size: 1.25em; font-weight: 600 }
-.geoqae .note { border-left: 4px solid #d98a00; background: #d98a0018; padding: .4em .7em; margin: .5em 0 }
-.geoqae .scroll { overflow-x: auto }
-.geoqae table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-.geoqae th, .geoqae td { padding: .25em .9em .25em 0; text-align: left; white-space: nowrap; border-bottom: 1px solid #8884 }
-.geoqae .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 26em), 1fr)); gap: 1em }
-.geoqae img { width: 100% }
-"""
+_STYLE = files(__package__).joinpath("style.css").read_text()
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="geoqae-format" content="{version}">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title>
-<style>body {{ max-width: 62em; margin: 0 auto; padding: 1em; color: #1a1a1a; background: #fff }}{style}</style>
+<style>{style}</style>
 </head><body class="geoqae"><h1>{title}</h1>
 {body}
 </body></html>
@@ -61,7 +51,10 @@ def _table(table: Table) -> str:
     rows = "".join(
         f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in row)}</tr>" for row in table.rows
     )
-    return f'<h3>{_text(table.title)}</h3><div class="scroll"><table><tr>{head}</tr>{rows}</table></div>'
+    return (
+        f"<h3>{_text(table.title)}</h3><div "
+        f'class="scroll"><table><tr>{head}</tr>{rows}</table></div>'
+    )
 
 
 def _opening(summary: Summary) -> str:
@@ -71,7 +64,10 @@ def _opening(summary: Summary) -> str:
 
 def as_html(subject: Any) -> str:
     summary = summarise(subject)
-    return f'<style>{_STYLE}</style><div class="geoqae">{_opening(summary)}{"".join(map(_table, summary.tables))}</div>'
+    return (
+        f"<style>{_STYLE}</style><div "
+        f'class="geoqae">{_opening(summary)}{"".join(map(_table, summary.tables))}</div>'
+    )
 
 
 def write_page(subject: Any, path: PathLike) -> None:
@@ -107,7 +103,10 @@ def _picture(plot: Callable[..., object], result: Estimate) -> str:
         plot(result, figure.subplots())
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     caption = _text((plot.__doc__ or "").partition("\n")[0])
-    return f'<img alt="{caption}" src="data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+    return (
+        f'<img alt="{caption}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+    )
 
 
 def _provenance(result: Estimate) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Plots of an `Estimate`. Each draws on the `ax` that it is given, or on a new one, and returns it."""
+"""Plots of an `Estimate`. Each draws on the given `ax`, or a new one, and returns it."""
 
 import math
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ class _Series(NamedTuple):
 
 
 def _label(name: str) -> str:
-    """A name as plain text: matplotlib reads $...$ as mathematics, and hides labels that start with _."""
+    """A name as plain text: matplotlib reads $...$ as mathematics, and hides _labels."""
     text = printable(name if len(name) <= 36 else f"{name[:16]}…{name[-19:]}")
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
@@ -105,7 +105,7 @@ def hit_rates(result: Estimate, ax: Axes | None = None) -> Axes:
             color=each.colour,
             ms=11,
         )
-        # The angle nearest to zero that gives the same rates at whole depths draws the calmest curve.
+        # Of the steps that give the same rates at whole depths, the least draws the calmest curve.
         step = math.remainder(2 * result.theta, math.pi)
         last = min(each.depths.max(), _MAX_CURVE_DEPTH, 12 * math.pi / max(abs(step), 1e-9))
         depths = np.linspace(each.depths.min(), max(last, each.depths.min()), 1200)

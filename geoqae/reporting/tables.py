@@ -53,10 +53,16 @@ def _optional(value: Any, form: str = ",") -> str:
 
 
 def _estimate(result: Estimate) -> Summary:
-    level = f"  ({100 * result.confidence:g}% interval{'' if result.guaranteed else ', not guaranteed'})"
+    level = (
+        f"  ({100 * result.confidence:g}% "
+        f"interval{'' if result.guaranteed else ', not guaranteed'})"
+    )
     if isinstance(result, Integral):
         title = "Integral"
-        budget = f"statistics {result.statistical_error:.2g}, grid {result.grid_error:.2g}, tails {result.tail_error:.2g}"
+        budget = (
+            f"statistics {result.statistical_error:.2g}, grid {result.grid_error:.2g}, tails "
+            f"{result.tail_error:.2g}"
+        )
         facts = [
             ("value", with_interval(result.value, result.interval) + level),
             ("errors", budget),
@@ -79,7 +85,10 @@ def _estimate(result: Estimate) -> Summary:
         "inconclusive": "inconclusive: the counts cannot confirm the depolarizing model",
     }[result.verdict]
     dollars = f", ${result.run.cost:,.2f}" if result.run and result.run.cost else ""
-    cost = f"{result.queries:,} queries, {result.oracle_calls:,} oracle calls, {result.counts.shots.sum():,} shots{dollars}"
+    cost = (
+        f"{result.queries:,} queries, {result.oracle_calls:,} oracle calls, "
+        f"{result.counts.shots.sum():,} shots{dollars}"
+    )
     facts += [("verdict", verdict + p_value), ("cost", cost)]
     if isinstance(result, Integral):
         facts.append(
@@ -154,8 +163,12 @@ def _plan(plan: Plan) -> Summary:
         )
         facts.append(("dollars", price + more))
     work = [
-        [name, row["kind"], *(_optional(row[key]) for key in ("jobs", "circuits", "shots"))]
-        + ["unknown" if row["dollars"] is None else f"{row['dollars']:,.2f}"]
+        [
+            name,
+            row["kind"],
+            *(_optional(row[key]) for key in ("jobs", "circuits", "shots")),
+            "unknown" if row["dollars"] is None else f"{row['dollars']:,.2f}",
+        ]
         for name, row in devices.items()
     ]
     keys = "max_depth", "two_qubit_gates_per_iterate", "two_qubit_gates"

@@ -144,7 +144,10 @@ def _check_size(plan: Plan, goal: Goal) -> None:
     if circuits > MAX_CIRCUITS or capped:
         cure = "use a looser target, or deeper or quieter devices"
         if goal.epsilon is not None and not capped:
-            cure = f"epsilon={_rounded_up(goal.epsilon * math.sqrt(circuits / MAX_CIRCUITS))} is within reach"
+            cure = (
+                f"epsilon={_rounded_up(goal.epsilon * math.sqrt(circuits / MAX_CIRCUITS))} is "
+                "within reach"
+            )
         size = (
             f"over {MAX_SHOTS // 10:,} shots a rung"
             if capped
@@ -172,7 +175,8 @@ def _notes(goal: Goal, fleet: Fleet, shares: list[Share], aim: Aim) -> list[str]
             facts = {
                 "queries": f"at least {device.min_shots} shots a circuit",
                 "dollars": f"${device.price_per_shot:g} a shot, ${device.price_per_job:g} a job",
-                "time": f"{device.seconds_per_query:g} s a query, {device.queue_seconds:g} s in the queue",
+                "time": f"{device.seconds_per_query:g} s a query, {device.queue_seconds:g} s in "
+                "the queue",
             }
             notes.append(
                 f"{name} is left out: the others give the same information for no more {aim} "
@@ -180,7 +184,8 @@ def _notes(goal: Goal, fleet: Fleet, shares: list[Share], aim: Aim) -> list[str]
             )
         elif device.eta is None:
             notes.append(
-                f"The noise of {name} is unknown, so it is planned as η = {ASSUMED_ETA} and fitted: "
+                f"The noise of {name} is unknown, so it is planned as η = {ASSUMED_ETA} and "
+                "fitted: "
                 "give the option eta if you know better."
             )
     return notes

@@ -67,7 +67,7 @@ def dense_for_error(epsilon: float, confidence: float) -> tuple[float, int]:
 
 
 def dense_for_queries(queries: int, confidence: float) -> tuple[float, int] | None:
-    """The top depth and the shot scale with the least error in a budget; None if it is too small."""
+    """The top depth and the shot scale with the least error in a budget, if any fits."""
 
     def top_for(scale: int) -> float:
         too_deep = least_top(lambda top: _queries(top, scale) > queries)

@@ -165,7 +165,7 @@ def deal(
 def _offers(
     depth: int, shots: int, fleet: Fleet, floor: float, aim: Aim, lead: Capabilities | None
 ) -> dict[str, tuple[int, float]]:
-    """The shots that each able device would take for a rung, and their cost for equal information."""
+    """The shots that each able device would take, and their cost for equal information."""
     offers = {}
     for name, device in fleet.items():
         if depth > device.deepest or (lead is None and not _takes(device, shots)):

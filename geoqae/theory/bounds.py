@@ -52,7 +52,7 @@ def _angles(amplitudes: Range, count: int = 4001) -> Floats:
 
 
 def kappa(confidence: float = 0.95, amplitudes: Range = PAPER_RANGE) -> float:
-    """κ with E[2Φ(κ/cos θ) − 1] = confidence, which turns σ of θ into an amplitude's error (Sec. II).
+    """κ with E[2Φ(κ/cos θ) − 1] = confidence, from σ of θ to the amplitude's error (Sec. II).
 
     >>> round(kappa(0.95), 3)
     1.669

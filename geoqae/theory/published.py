@@ -1,4 +1,4 @@
-"""Figures as F. Labib publishes them in *Quantum amplitude estimation beyond power-of-two schedules*."""
+"""The figures of F. Labib, *Quantum amplitude estimation beyond power-of-two schedules*."""
 
 CONFIDENCES = (0.68, 0.95, 0.99)
 

@@ -66,7 +66,10 @@ class Study:
         return float(np.mean(np.abs(self.estimates - self.thetas) > basins * basin))
 
     def __repr__(self) -> str:
-        return f"Study({len(self.thetas)} trials, C95={self.constant():.3f}, flip_rate={self.flip_rate:.2g})"
+        return (
+            f"Study({len(self.thetas)} trials, C95={self.constant():.3f}, "
+            f"flip_rate={self.flip_rate:.2g})"
+        )
 
 
 def study(
