@@ -27,13 +27,13 @@ def read_text(path: PathLike, *, max_megabytes: int, encoding: str | None = None
     limit = max_megabytes * 10**6
     try:
         with Path(path).open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
             # A pipe has no size, so the read is bounded as well.
-            too_big = os.fstat(file.fileno()).st_size > limit
-            raw = b"" if too_big else file.read(limit + 1)
+            raw = b"" if size > limit else file.read((size or limit) + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {str(path)[:200]}: {cause}; check the path.") from None
-    if too_big or len(raw) > limit:
+    if max(size, len(raw)) > limit:
         raise InputError(f"{path} is over the limit of {max_megabytes} MB: use a smaller file.")
     try:
         text = raw.decode(encoding) if encoding else _decode(raw)
@@ -54,8 +54,15 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16-be" if even > odd else "utf-16-le")
     try:
         return raw.decode("utf-8")
+    except UnicodeDecodeError:  # one stray byte must not garble the other lines
+        return "".join(map(_decode_line, raw.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    try:
+        return line.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        return line.decode("cp1252", errors="replace")
 
 
 def printable(text: str) -> str:

@@ -232,6 +232,8 @@ def test_twirling_removes_the_shift_of_coherent_errors():
 def test_three_styles_of_device_in_one_fit():
     result = gq.estimate(example(), EMULATORS[:3], epsilon=0.01, seed=4)
     assert near(result, 0.31)
+    assert np.ptp(result.amplitude_interval) < 0.04
+    assert result.queries < 10_000
     assert list(result.devices) == EMULATORS[:3]
     assert set(result.run.kinds.values()) == {"emulator"}
     assert result.run.cost == 0

@@ -43,6 +43,7 @@ def test_encodings_delimiters_and_line_ends(encoding, delimiter, end):
         "sep=;\nONE_COUNTS; Note ;Repetitions;Backend;Grover "
         "Power\n200;a;1024,0;Zürich;0\n;;;;\n7;b;1 024;Zürich;2\n",
         'backend,k,shots,good_counts,\n"Zürich",0.0,"1,024",2e2,\nZürich,2,1024.0,7,\n',
+        TEXT + "Total,2,2048,207\n# Zürich,3,1024,5\n",
         json.dumps(ROWS),
         "\n".join(map(json.dumps, ROWS)),
         json.dumps({"counts": ROWS, "other": 1}),
@@ -69,6 +70,7 @@ def test_flags_name_the_columns():
         ("a,1,10", "row 4: the hits cell is empty"),
         (",1,10,5", "row 4: the device is empty"),
         ("a,1,1,024,5", "row 4: it has more cells than the header"),
+        ("#a,1,10,5", "row 4: '#a' may be a device or a comment"),
         ("a,nan,10,5", "row 4: depth 'nan' is not a number"),
         ("a,1e999999,10,5", "row 4: depth .* is above"),
     ],
@@ -84,7 +86,7 @@ def test_bad_rows_are_refused_with_their_number(row, words):
         ("depth,k,shots,hits\n1,1,1,1", "ambiguous, as it could be 'depth' or 'k'.*--depth-column"),
         ("depth,shots,result\n1,1,1", "no hits column.*--hits-column"),
         ("depth,shots,hits\n", "no rows"),
-        ("", "no depth column"),
+        ("", "it is empty"),
         ('{"depth": [1', "not valid JSON"),
         ('[{"depth": 1, "shots": 5, "hits": true}]', "row 1: hits 'True' is not a number"),
         ("PK\x03\x04\x00\x00\x08\x00", "not a text file"),
@@ -154,3 +156,10 @@ def test_frameworks_results_with_only_the_first_qubit_set():
 def test_bad_counts(make, words):
     with pytest.raises(gq.InputError, match=words):
         make()
+
+
+def test_another_code_page_is_never_guessed_silently():
+    text = TEXT.replace("Zürich", "Москва")
+    with pytest.warns(UserWarning, match="--encoding"):
+        assert read(text, "cp1251").hits.tolist() == [200, 7]
+    assert gq.read_counts("counts", encoding="cp1251").names == ("Москва",)

@@ -154,10 +154,17 @@ def test_limits_are_refused_before_any_work():
         ({"aim": "speed"}, "Unknown aim"),
         ({"eps": 0.1}, "Unknown keyword 'eps'"),
         ({"epsilon": 0.1, "schedule": gq.Schedule([0], [1])}, "not both"),
-        ({"dollars": 5}, "No backend has a price"),
+        ({"dollars": 5}, "model has no price"),
         ({"backends": []}, "empty"),
     ],
 )
 def test_bad_goals(goal, words):
     with pytest.raises(gq.InputError, match=words):
         gq.plan(**goal)
+
+
+def test_splitting_a_rung_keeps_the_shot_floor():
+    plan = gq.plan(
+        backends=["model,min_shots=100,max_shots=150"] * 2, schedule=gq.Schedule([0, 1], [330, 100])
+    )
+    assert all(100 <= batch.shots <= 150 for batch in plan._batches)

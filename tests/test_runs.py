@@ -300,3 +300,13 @@ def test_a_dask_cluster_with_a_worker_killed_mid_run(monkeypatch, capsys):
         json.loads(capsys.readouterr().out)["counts"]
         == gq.estimate(example(), seed=1).counts.rows()
     )
+
+
+def test_an_unknown_price_cannot_be_capped():
+    class Unpriced(Local):
+        def capabilities(self, problem):
+            return gq.Capabilities(eta=0, paid=True)
+
+    for options in ({}, {"price_per_job": 0.3}):
+        with pytest.raises(gq.InputError, match="price_per_shot"):
+            gq.estimate(coin(0.3), gq.backend(Unpriced("a"), **options), max_cost=1)

@@ -287,3 +287,57 @@ def test_killed_at_fifty_seeded_points(vendor):
             )
         parent.stdin.close()
     assert killed == 50
+
+
+def test_a_job_left_in_doubt_is_looked_up_before_it_is_sent_again(braket_service):
+    braket_service.listing_lags = braket_service.tokens_expire = True
+    braket_service.faults.extend(["drop"] + ["throttle"] * 2)
+    with pytest.raises(gq.RunError, match="may or may not"):
+        run(f"{SPECS['braket']},retries=0", schedule=gq.Schedule([0], [100]))
+    braket_service.listing_lags = False
+    assert_all_kept_and_bought_once(braket_service, gq.resume("run"), tasks=1)
+
+
+def test_cancelling_reaches_an_unconfirmed_job(ionq_service):
+    ionq_service.listing_lags, ionq_service.polls_needed = True, 10**6
+    ionq_service.faults.append("drop")
+    gq.submit(example(), SPECS["ionq"], schedule=LADDER, max_cost=40, out="run")
+    ionq_service.listing_lags = False
+    gq.cancel("run")
+    assert [task["state"] for task in ionq_service.tasks.values()] == ["cancelled"] * 4
+
+
+def test_many_problems_stay_within_one_limit_when_resumed_apart(vendor):
+    spec, service = vendor
+    service.faults.append("fail")
+    gq.estimate_many([example()] * 2, spec, schedule=LADDER, max_cost=66.4, out="many")
+    assert sum(gq.resume(f"many/{index}").run.cost for index in (0, 1)) <= 66.4 + 1e-6
+    assert len(service.tasks) == 8
+
+
+def test_a_continued_run_counts_todays_prices_and_keeps_its_twirl(braket_service):
+    spec, braket_service.polls_needed = f"{SPECS['braket']},max_in_flight=1", 2
+    gq.submit(example(), spec, schedule=LADDER, max_cost=40, out="run")
+    with pytest.raises(gq.InputError, match="ran with twirl=true"):
+        gq.resume("run", gq.backend(spec, twirl=False, name=spec))
+    braket_service.devices[IONQ] = braket_service.devices[IONQ].replace("0.08", "0.8")
+    assert run(spec, max_cost=40).partial
+    assert len(braket_service.tasks) == 1
+
+
+def test_only_stalled_jobs_whose_move_is_affordable_are_cancelled(vendor):
+    spec, service = vendor
+    service.faults.extend(["stall"] * 4)
+    result = run(f"{spec},timeout=0.2", "model,price_per_shot=0.1", aim="dollars", max_cost=45)
+    assert Counter(task["state"] for task in service.tasks.values()) == {
+        "queued": 3,
+        "cancelled": 1,
+    }
+    assert result.counts.shots.sum() == 100
+
+
+def test_an_unreachable_ionq_leaves_nothing_in_doubt(monkeypatch, quick_retries):
+    monkeypatch.setenv("IONQ_API_KEY", API_KEY)  # its address is a closed port on loopback
+    with pytest.raises(gq.RunError, match="not run"):
+        run(SPECS["ionq"])
+    assert gq.status("run").cost == 0

@@ -5,6 +5,7 @@ from typing import Any
 
 from braket.emulation.device_emulator_properties import DeviceEmulatorProperties
 
+from geoqae._checks import real
 from geoqae.circuits.target import Target
 from geoqae.errors import InputError
 
@@ -60,7 +61,10 @@ def read_limits(capabilities: Any) -> dict[str, Any]:
         "max_shots": service.shotsRange[1],
     }
     if service.deviceCost and service.deviceCost.unit == "shot":
-        limits |= {"price_per_shot": service.deviceCost.price, "price_per_job": PRICE_PER_TASK}
+        limits |= {
+            "price_per_shot": real("Its price", service.deviceCost.price, 0),
+            "price_per_job": PRICE_PER_TASK,
+        }
     if program_sets := capabilities.action.get(_PROGRAM_SET):
         limits["circuits_per_job"] = program_sets.maximumExecutables
         limits["shots_per_job"] = program_sets.maximumTotalShots

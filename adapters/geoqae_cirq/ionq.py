@@ -15,6 +15,7 @@ from geoqae.circuits.target import Target
 from geoqae.errors import BackendError, InputError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.native import Compiler
+from geoqae.execution.workers import call_within
 from geoqae.inference.counts import Counts
 from geoqae.schedules.capabilities import Capabilities
 
@@ -56,7 +57,7 @@ class IonQBackend(Backend):
     def _device(self) -> Target:
         aria = "aria" in self._target
         try:
-            published = self._client.get_current_calibration()["fidelity"]
+            published = call_within(30, self._client.get_current_calibration)["fidelity"]
             errors = {key: 1 - float(published[key]["mean"]) for key in _TYPICAL_FIDELITIES}
         except Exception:  # the typical figures only guide the plan: the fit finds the real noise
             errors = {key: 1 - value for key, value in _TYPICAL_FIDELITIES.items()}
@@ -84,7 +85,13 @@ class IonQBackend(Backend):
         ]
 
     def submit(self, job: Job) -> str:
-        (circuit,) = self._compiler.circuits(job)
+        try:
+            (circuit,) = self._compiler.circuits(job)
+            # The client reports a refused connection just as it does a lost reply, which would
+            # leave the job in doubt. So the line is tried first.
+            self._client.list_jobs(limit=1, batch_size=1)
+        except Exception as error:
+            raise NotAcceptedError(brief(error), retry=isinstance(error, TimeoutError)) from None
         program = cirq_ionq.SerializedProgram(
             input=_program(circuit),
             settings=dict(self._settings_sent),

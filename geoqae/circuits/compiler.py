@@ -144,10 +144,10 @@ def _candidates(source: Problem, router: Router, room: int, level: int) -> Itera
     cuts = [i for (_, before), (i, after) in itertools.pairwise(pairs) if before != after]
     centres: dict[tuple[object, ...], list[Gate]] = {}
 
-    def basic(centre: list[Gate]) -> list[Gate]:
-        key = tuple((gate.qubits, gate.matrix.tobytes()) for gate in centre)
+    def basic(centre: list[Gate], total: int) -> list[Gate]:
+        key = (total, *((gate.qubits, gate.matrix.tobytes()) for gate in centre))
         if key not in centres:
-            centres[key] = synthesise(centre, 2 * width, level)
+            centres[key] = synthesise(centre, total, level)
         return centres[key]
 
     for seed, style in zip(range(tries), itertools.cycle(styles)):
@@ -156,12 +156,12 @@ def _candidates(source: Problem, router: Router, room: int, level: int) -> Itera
         zero = reflect([dict.fromkeys(range(width), 0)], order, width, style)
         good = reflect(cubes, order, width, style)
         stages = [
-            basic(zero.centre),
+            basic(zero.centre, total),
             expanded(inverse(zero.compute)),
             gates[:cut],
             gates[cut:],
             good.compute,
-            basic(good.centre),
+            basic(good.centre, total),
         ]
         routed = router.route(stages, total, seed)
         centre, uncompute, head, tail, compute, other_centre = routed.stages

@@ -108,7 +108,10 @@ def estimate_many(
     if not tasks:
         return []
     with launch(tasks, named, options, many=True) as ledgers:
-        return [saved(estimate_of([ledger]), ledger) for ledger in ledgers]
+        # If one has no counts, the others' reports are written before its error is raised.
+        order = sorted(ledgers, key=lambda ledger: not ledger.in_state("done"))
+        results = {ledger: saved(estimate_of([ledger]), ledger) for ledger in order}
+        return [results[ledger] for ledger in ledgers]
 
 
 def run_task(task: Task, backends: Mapping[str, Backend], options: RunOptions) -> Estimate:

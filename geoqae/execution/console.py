@@ -50,15 +50,10 @@ def consent(plans: Sequence[Plan], max_cost: float | None) -> None:
                 "price_per_shot (0 if it is free)."
             )
         if total > max_cost + 1e-6:
-            goal, fleet = (
-                replace(plans[0]._goal, schedule=None, epsilon=None, dollars=max_cost),
-                plans[0].capabilities,
-            )
-            instead = (
-                f", or ask for less ({reachable(goal, fleet, plans[0].floor)})"
-                if len(plans) == 1
-                else ""
-            )
+            fleet, instead = plans[0].capabilities, ""
+            if len(plans) == 1 and all(device.priced for device in fleet.values()):
+                goal = replace(plans[0]._goal, schedule=None, epsilon=None, dollars=max_cost)
+                instead = f", or ask for less ({reachable(goal, fleet, plans[0].floor)})"
             raise InputError(
                 f"The plan costs ${total:,.2f}, over max_cost=${max_cost:,.2f}, so nothing "
                 "was sent: "

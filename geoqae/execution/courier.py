@@ -35,14 +35,15 @@ class Context:
     Attributes:
         commit: Stores the intent to submit, unless that would pass the limit on dollars.
         adopt: Queues the jobs that a record has added.
-        can_move: Whether another device could take a job.
+        on_stall: Notes that a job is overdue. Returns whether another device can take it, and
+            sets the price aside if so.
         wait: Whether to wait for a queue, rather than leave the job in it.
     """
 
     stop: threading.Event
     commit: Callable[[Ledger, Entry], bool]
     adopt: Callable[[Ledger, list[Entry]], None]
-    can_move: Callable[[Ledger, Entry], bool]
+    on_stall: Callable[[Ledger, Entry], bool]
     offload: Offload | None
     wait: bool
 
@@ -63,8 +64,8 @@ class Courier:
     def deliver(self) -> Outcome:
         entry, outcome = self._entry, None
         if self._ledger.damaged and self._at_stake and entry.state == "waiting":
-            with contextlib.suppress(BackendError, StalledError):  # its records may have been lost
-                self._attach(self._ask(partial(self._backend.find, self._job)))
+            with contextlib.suppress(BackendError):  # its records may have been lost
+                self._attach(self._find())
         while outcome is None:
             if entry.state == "done":
                 return "done"
@@ -103,6 +104,8 @@ class Courier:
             self._note("abandoned", reason="cancelled")
             return "left"
         if self._failures > self._settings.retries or self._refusals > self._patience:
+            if self._entry.doubted:  # it may exist after all, so it must not move
+                self._entry.state = "sending"
             return "left" if self._entry.doubted else "failed"
         if not self._context.commit(self._ledger, self._entry):
             return "left"
@@ -114,7 +117,9 @@ class Courier:
             if offload and offloaded
             else self._backend.submit
         )
-        seconds = self._settings.timeout if self._direct or not self._at_stake else REQUEST_SECONDS
+        seconds = self._settings.timeout
+        if self._at_stake:  # a direct device's answer is the only copy of its shots: wait for it
+            seconds = None if self._direct else REQUEST_SECONDS
         try:
             handle = call_within(
                 seconds, partial(submit, job), self._late if self._at_stake else None
@@ -158,14 +163,17 @@ class Courier:
         if pause and self._failures <= self._settings.retries:
             self._pause(self._failures)
 
+    def _find(self) -> str | None:
+        can_look = type(self._backend).find is not Backend.find
+        return self._ask(partial(self._backend.find, self._job), 3 if can_look else 1)
+
     def _look_up(self) -> Outcome | None:
         """Settles a submission that has no handle."""
         if not self._at_stake:
             self._note("failed", reason="interrupted")
             return None
-        can_look = type(self._backend).find is not Backend.find
         try:
-            handle = self._ask(partial(self._backend.find, self._job), 3 if can_look else 1)
+            handle = self._find()
         except BackendError as error:
             self._entry.reason = "; ".join(filter(None, [self._entry.reason, str(error)]))
             return None if self._entry.state != "sending" else "left"
@@ -184,7 +192,7 @@ class Courier:
                     return "in flight"
                 if timeout is not None and waited > timeout:
                     self._entry.reason = f"not finished within {timeout:g} s"
-                    if cancelled or not self._context.can_move(self._ledger, self._entry):
+                    if cancelled or not self._context.on_stall(self._ledger, self._entry):
                         return "in flight"  # it keeps its place in the queue
                     with contextlib.suppress(BackendError):  # it may have just finished
                         self._ask(partial(self._backend.cancel, handle), 2)

@@ -10,12 +10,14 @@ from geoqae.execution.backend import Backend, DirectBackend
 from geoqae.execution.courier import Context, Courier
 from geoqae.execution.ledger import Entry, Ledger
 from geoqae.execution.workers import Offload
-from geoqae.schedules.sharing import Batch, Share, pack, shot_information
+from geoqae.schedules.sharing import Batch, Share, legal_shots, pack, shot_information
 
 # A queue wants all jobs at once. A local simulator works on one.
 _IN_FLIGHT = 64
 # After this many jobs in a row have used up their retries, a device gets no more.
 _STRIKES = 2
+# A job is not bought on a device whose shots hold less than this share of its information.
+_LEAST_WORTH = 0.1
 # The time that calls in progress get to store their handles when the run is stopped.
 _GRACE_SECONDS = 3.0
 
@@ -27,36 +29,35 @@ class _Lane:
     queue: deque[tuple[Ledger, Entry]] = field(default_factory=deque)
     busy: int = 0
     strikes: int = 0
+    stalled: bool = False
 
     @property
     def down(self) -> bool:
-        return self.strikes >= _STRIKES
+        return self.stalled or self.strikes >= _STRIKES
 
 
 class Dispatcher:
-    """One thread for each job in flight. Devices are shared by all runs, as is `max_cost`."""
+    """One thread for each job in flight. Devices are shared by all runs."""
 
     def __init__(
         self,
         backends: Mapping[str, Backend],
         ledgers: Sequence[Ledger],
-        max_cost: float,
         executor: Executor | None = None,
         wait: bool = True,
     ) -> None:
-        self._ledgers, self._max_cost = ledgers, max_cost
+        self._ledgers = ledgers
         fleet = ledgers[0].manifest.capabilities
         self._lanes = {
             name: _Lane(each, _slots(each, executor is not None and not fleet[name].at_stake))
             for name, each in backends.items()
         }
         self._changed = threading.Condition()
-        self._purse = threading.Lock()
         self._threads = self._finished = self._total = 0
         self._error: BaseException | None = None
         offload = Offload(executor) if executor else None
         self._context = Context(
-            threading.Event(), self._commit, self._adopt, self._can_move, offload, wait
+            threading.Event(), self._commit, self._adopt, self._on_stall, offload, wait
         )
 
     def run(self, show: Callable[[int, int], None]) -> None:
@@ -114,71 +115,77 @@ class Dispatcher:
 
     def _take(self, lane: _Lane, ledger: Ledger, entry: Entry) -> bool:
         """Sees one job through. Returns whether its slot is free again."""
-        if lane.down and entry.state == "waiting" and not entry.doubted:
+        if lane.down and entry.state == "waiting":
             entry.reason = entry.reason or "the device is down"
-            self._move(ledger, entry)
-            return True
+            # With nowhere else to go, a slow queue is better than none.
+            if self._move(ledger, entry) or lane.strikes >= _STRIKES:
+                return True
         outcome = Courier(self._context, lane.backend, ledger, entry).deliver()
         with self._changed:
             if outcome == "done":
                 self._finished += 1
                 lane.strikes = lane.strikes if lane.down else 0
-            elif outcome in ("failed", "stalled"):
-                lane.strikes += _STRIKES if outcome == "stalled" else 1
-            elif entry.state == "sending" and not self._context.stop.is_set():
-                lane.strikes += 1  # each further job would only add to the doubt
+            elif outcome == "stalled" and isinstance(lane.backend, DirectBackend):
+                lane.strikes = _STRIKES  # it hangs, and has no queue
+            elif outcome == "failed" or (entry.state == "sending" and outcome == "left"):
+                lane.strikes += 1
         if outcome in ("failed", "stalled"):
             self._move(ledger, entry)
+        ledger.hold(entry, 0.0)
         return outcome != "in flight"
 
     def _commit(self, ledger: Ledger, entry: Entry) -> bool:
-        price = 0.0 if entry.charge else ledger.price(entry.batch)
-        if not price:
-            ledger.record(entry, {"event": "intent"})
-            return True
-        with self._purse:
-            if not self._affords(price):
-                entry.reason = f"it would pass the limit of ${self._max_cost:,.2f}"
+        with ledger.lock:
+            price = 0.0 if entry.charge else ledger.price(entry.batch)
+            if not ledger.affords(entry, price):
+                entry.reason = f"it would pass the limit of ${ledger.agreed:,.2f}"
                 return False
-            ledger.record(entry, {"event": "intent", "dollars": price})
+            ledger.record(entry, {"event": "intent", **({"dollars": price} if price else {})})
+            ledger.hold(entry, 0.0)
             return True
 
-    def _affords(self, price: float) -> bool:
-        return sum(ledger.spent for ledger in self._ledgers) + price <= self._max_cost + 1e-6
-
-    def _replacement(self, ledger: Ledger, entry: Entry) -> list[Batch]:
+    def _replacement(self, ledger: Ledger, entry: Entry, or_stalled: bool = False) -> list[Batch]:
         """The job's circuits on the best other device that can take them, or nothing."""
-        fleet, batch, floor = (
-            ledger.manifest.capabilities,
-            entry.batch,
-            ledger.manifest.problem.floor,
-        )
-        offers = []
+        fleet, floor = ledger.manifest.capabilities, ledger.manifest.problem.floor
+        batch, offers = entry.batch, []
+        shots = {depth: batch.depths.count(depth) * batch.shots for depth in batch.depths}
+        wanted = shot_information(fleet[batch.device], max(shots), floor)
         for name, device in fleet.items():
-            unknown_price = device.paid and not device.priced
-            if name in (batch.device, *entry.tried) or self._lanes[name].down or unknown_price:
+            lane, worth = self._lanes[name], shot_information(device, max(shots), floor)
+            usable = lane.strikes < _STRIKES and (or_stalled or not lane.stalled)
+            if name in (batch.device, *entry.tried) or not usable or max(shots) > device.deepest:
                 continue
-            shots = {depth: batch.depths.count(depth) * batch.shots for depth in batch.depths}
+            if device.paid and (not device.priced or worth < _LEAST_WORTH * wanted):
+                continue
             batches = pack(
-                [Share(name, d, max(n, device.min_shots)) for d, n in shots.items()], fleet
+                [Share(name, d, legal_shots(device, n)) for d, n in shots.items()], fleet
             )
             price = sum(map(ledger.price, batches))
-            if max(shots) <= device.deepest and (not price or self._affords(price)):
-                worth = shot_information(device, max(shots), floor)
-                offers.append(((-worth, price, len(self._lanes[name].queue)), batches))
+            if ledger.affords(entry, price):
+                offers.append(((lane.stalled, -worth, price, len(lane.queue)), batches))
         return min(offers, key=lambda offer: offer[0])[1] if offers else []
 
-    def _can_move(self, ledger: Ledger, entry: Entry) -> bool:
-        return bool(self._replacement(ledger, entry))
+    def _on_stall(self, ledger: Ledger, entry: Entry) -> bool:
+        with ledger.lock:
+            self._lanes[entry.batch.device].stalled = True
+            into = self._replacement(ledger, entry)
+            ledger.hold(entry, sum(map(ledger.price, into)))
+            return bool(into)
 
-    def _move(self, ledger: Ledger, entry: Entry) -> None:
-        if into := self._replacement(ledger, entry):
-            self._adopt(
-                ledger,
-                ledger.record(entry, {"event": "moved", "into": into, "reason": entry.reason}),
-            )
-            with self._changed:
-                self._total -= 1
+    def _move(self, ledger: Ledger, entry: Entry) -> bool:
+        with ledger.lock:
+            # A job that has given up its place goes on, even if its new device has since stalled.
+            into = self._replacement(ledger, entry, or_stalled=entry.purchase > 0)
+            if not into:
+                return False
+            added = ledger.record(entry, {"event": "moved", "into": into, "reason": entry.reason})
+            ledger.hold(entry, 0.0)
+            for each in added:
+                ledger.hold(each, ledger.price(each.batch))
+        self._adopt(ledger, added)
+        with self._changed:
+            self._total -= 1
+        return True
 
 
 def _slots(backend: Backend, offloaded: bool) -> int:

@@ -21,6 +21,7 @@ from geoqae.execution.console import consent, progress_bar
 from geoqae.execution.dispatcher import Dispatcher
 from geoqae.execution.ledger import Ledger, counts_of
 from geoqae.execution.manifest import Manifest, package_versions, read_manifest
+from geoqae.execution.registry import capabilities_of
 from geoqae.execution.results import resume_command
 from geoqae.inference.integral import Scaling
 from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
@@ -123,18 +124,15 @@ def drive(
     ledgers: Sequence[Ledger], backends: Mapping[str, Backend], options: RunOptions, wait: bool
 ) -> None:
     """Dispatches all open jobs. Without `max_cost`, the limit is what was agreed before."""
-    max_cost = options.get("max_cost")
-    limit = (
-        sum(ledger.agreed for ledger in ledgers)
-        if max_cost is None
-        else real("max_cost", max_cost, 0)
-    )
+    max_cost = None if options.get("max_cost") is None else real("max_cost", options["max_cost"], 0)
+    for ledger in ledgers:
+        _recheck(ledger, backends)
     commands = "; ".join(resume_command(ledger) for ledger in ledgers if ledger.folder)
     try:
-        if max_cost is not None and len(ledgers) == 1:
-            ledgers[0].agree(limit)
+        if max_cost is not None:
+            _apportion(ledgers, max_cost)
         with progress_bar(options.get("progress")) as show:
-            Dispatcher(backends, ledgers, limit, options.get("executor"), wait).run(show)
+            Dispatcher(backends, ledgers, options.get("executor"), wait).run(show)
     except KeyboardInterrupt:
         if commands:
             print(
@@ -149,6 +147,33 @@ def drive(
             f"The journal cannot be written ({brief(error)}), so nothing more was sent. Free some "
             f"space, then continue with: {commands}{_unsaved(ledgers)}"
         ) from None
+
+
+def _recheck(ledger: Ledger, backends: Mapping[str, Backend]) -> None:
+    """Takes today's prices, and makes sure that results will be read as they were sent."""
+    manifest = ledger.manifest
+    for name, then in manifest.capabilities.items():
+        if not then.at_stake or not ledger.in_state("waiting", "sending", "flying"):
+            continue
+        try:
+            now = capabilities_of(name, backends[name], manifest.problem)
+        except InputError:  # a device that takes no more jobs may still hold results
+            continue
+        if now.twirled != then.twirled:
+            raise InputError(
+                f"{name} ran with twirl={str(then.twirled).lower()}, and its results would be "
+                "misread otherwise: give it the same option."
+            )
+        if now.priced:
+            ledger.prices[name] = now
+
+
+def _apportion(ledgers: Sequence[Ledger], max_cost: float) -> None:
+    """Gives each run its own part of the limit, so that each can be resumed alone within it."""
+    left = max_cost - sum(ledger.spent for ledger in ledgers)
+    needs = [sum(each.price(e.batch) for e in each.in_state("waiting")) + 1e-9 for each in ledgers]
+    for ledger, need in zip(ledgers, needs, strict=True):
+        ledger.agree(ledger.spent + left * (need / sum(needs)))
 
 
 def _unsaved(ledgers: Sequence[Ledger]) -> str:

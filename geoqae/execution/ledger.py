@@ -2,8 +2,9 @@
 
 waiting ─intent─► sending ─handle─► flying ─result─► done
    ▲                 │                 │
-   ├─refused, absent─┘                 │        moved and abandoned close a job
-   └──────────────failed───────────────┘
+   ├─refused, absent,┘                 │         moved and abandoned close a job
+   │ resend                            │
+       └──────────────failed───────────────┘
 """
 
 import hashlib
@@ -30,6 +31,7 @@ class Entry:
         purchase: Counts up each time the job has to be bought anew.
         charge: The dollars counted for the present purchase.
         doubted: Whether the present purchase may exist at the service without a handle here.
+        held: Dollars set aside for the job, or for what will replace it.
         tried: The devices that this work has already left.
     """
 
@@ -40,6 +42,7 @@ class Entry:
     state: State = "waiting"
     purchase: int = 0
     charge: float = 0.0
+    held: float = 0.0
     doubted: bool = False
     handle: str = ""
     rows: tuple[tuple[int, int, int], ...] = ()
@@ -63,7 +66,7 @@ class Ledger:
         self.manifest, self.folder, self._journal = manifest, folder, journal
         self.entries: dict[str, Entry] = {}
         self.prices = dict(manifest.capabilities)
-        self.spent, self.cancelled = 0.0, False
+        self.spent, self._held, self.cancelled = 0.0, 0.0, False
         self.agreed = sum(map(self.price, manifest.batches))
         self.lock = threading.RLock()
         self._closed = False
@@ -75,6 +78,9 @@ class Ledger:
         self.damaged = damaged > 0
         for record in records:
             self._apply(record)
+        for entry in self.in_state("waiting"):
+            if entry.doubted:  # time has passed since it was last looked for
+                entry.state = "sending"
 
     def job(self, entry: Entry) -> Job:
         name = f"{self.manifest.id}-{entry.key}-{entry.purchase}"
@@ -85,6 +91,14 @@ class Ledger:
     def price(self, batch: Batch) -> float:
         device = self.prices[batch.device]
         return device.price(batch.shots * len(batch.depths)) if device.paid else 0.0
+
+    def affords(self, entry: Entry, dollars: float) -> bool:
+        """Whether `dollars` for this job are within the limit, beside what is set aside."""
+        return not dollars or self.spent + self._held - entry.held + dollars <= self.agreed + 1e-6
+
+    def hold(self, entry: Entry, dollars: float) -> None:
+        with self.lock:
+            self._held, entry.held = self._held + dollars - entry.held, dollars
 
     def record(self, entry: Entry, *events: Record) -> list[Entry]:
         """Stores events of one job, and returns the jobs that they add."""
@@ -109,7 +123,8 @@ class Ledger:
     def cancel(self) -> None:
         self._record_for_run({"event": "cancel"})
         for entry in self.in_state("waiting"):
-            self.record(entry, {"event": "abandoned", "reason": "cancelled"})
+            if not entry.doubted:  # a service may yet list it
+                self.record(entry, {"event": "abandoned", "reason": "cancelled"})
 
     def _record_for_run(self, record: Record) -> None:
         if self._journal:
@@ -156,8 +171,8 @@ class Ledger:
                 self.spent, entry.charge = self.spent - entry.charge, 0.0
         elif event == "absent":
             entry.state, entry.doubted = "waiting", True
-        elif event == "failed":
-            entry.state, entry.purchase = "waiting", entry.purchase + 1
+        elif event in ("failed", "resend"):  # a job sent again in doubt keeps its token
+            entry.state, entry.purchase = "waiting", entry.purchase + (event == "failed")
             entry.charge, entry.doubted = 0.0, False
         else:
             entry.state = event

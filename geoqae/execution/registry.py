@@ -151,8 +151,11 @@ def capabilities_of(name: str, source: Backend, problem: Problem) -> Capabilitie
     if own.gates is None and (own.max_gates or own.max_built_gates):
         limits["gates"] = problem.circuit.size, problem.iterate.size
     found = replace(own, **limits)
+    if own.paid and not own.priced and "price_per_job" in limits and "price_per_shot" not in limits:
+        raise InputError(f"{name} publishes no price: give price_per_shot too (0 if it has none).")
     if limits.keys() & {"price_per_shot", "price_per_job"} and own.kind != "emulator":
-        found = replace(found, paid=found.priced, remote=own.at_stake, note="")
+        found = replace(found, paid=found.priced, remote=own.at_stake)
+        found = replace(found, note="") if "price_per_shot" in limits else found
     elif found.priced and own.kind != "emulator":
         found = replace(found, paid=True)
     if found.min_shots > found.max_shots:

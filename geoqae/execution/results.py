@@ -147,8 +147,9 @@ def _distinct_entries(ledgers: Sequence[Ledger]) -> tuple[list[Entry], int]:
     total = 0
     for ledger in ledgers:
         for entry in ledger.in_state("done"):
-            local = ledger.manifest.capabilities[entry.batch.device].kind != "hardware"
-            entries[(entry.seed, entry.rows) if local else (ledger.manifest.id, entry.key)] = entry
+            device = ledger.manifest.capabilities[entry.batch.device]
+            seeded = device.kind == "model" or not device.at_stake
+            entries.setdefault(entry.seed if seeded else (ledger.manifest.id, entry.key), entry)
             total += 1
     return list(entries.values()), total - len(entries)
 

@@ -1,8 +1,8 @@
 """What can be done with a run's folder."""
 
-import contextlib
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,11 +11,13 @@ from geoqae._text import PathLike, brief
 from geoqae.circuits.problem import same_problem
 from geoqae.errors import BackendError, InputError
 from geoqae.execution.backend import Backend
+from geoqae.execution.courier import REQUEST_SECONDS
 from geoqae.execution.launch import RunOptions, drive, opened, same_units
 from geoqae.execution.ledger import Ledger
 from geoqae.execution.manifest import read_manifest
-from geoqae.execution.registry import backend, capabilities_of, named_backends
+from geoqae.execution.registry import backend, named_backends
 from geoqae.execution.results import RunStatus, estimate_of, saved, status_of
+from geoqae.execution.workers import call_within
 from geoqae.inference.estimate import Estimate
 
 
@@ -58,7 +60,10 @@ def resume(
         if ledger.in_state("waiting", "sending", "flying"):
             named = _backends(ledger, backends)
             if unconfirmed:
-                _decide(ledger, named, "failed" if unconfirmed == "resend" else "abandoned")
+                _look_up(ledger, named)
+                event = "resend" if unconfirmed == "resend" else "abandoned"
+                for entry in ledger.in_state("sending"):
+                    ledger.record(entry, {"event": event, "reason": "unconfirmed"})
             drive([ledger], named, options, wait)
         return saved(estimate_of([ledger]), ledger)
 
@@ -70,10 +75,13 @@ def cancel(folder: PathLike, backends: Any = None) -> RunStatus:
     """
     with opened(Path(folder)) as ledger:
         named, failures = _backends(ledger, backends), []
+        _look_up(ledger, named)
         ledger.cancel()
         for entry in ledger.in_state("flying"):
             try:
-                named[entry.batch.device].cancel(entry.handle)
+                call_within(
+                    REQUEST_SECONDS, partial(named[entry.batch.device].cancel, entry.handle)
+                )
             except Exception as error:
                 failures.append(brief(error))
         if failures:
@@ -126,19 +134,17 @@ def _backends(ledger: Ledger, given: Any) -> dict[str, Backend]:
             )
         if name not in named:
             named[name] = backend(spec)
-    for name in {entry.batch.device for entry in ledger.in_state("waiting")}:
-        then = manifest.capabilities[name]
-        now = capabilities_of(name, named[name], manifest.problem) if then.paid else then
-        if now.priced:  # the limit on dollars must count what the device charges today
-            ledger.prices[name] = now
     return named
 
 
-def _decide(ledger: Ledger, backends: dict[str, Backend], event: str) -> None:
-    """Applies the user's decision, but only to what the service still cannot find."""
+def _look_up(ledger: Ledger, backends: dict[str, Backend]) -> None:
+    """Settles what the services can of the unconfirmed submissions."""
     for entry in ledger.in_state("sending"):
-        with contextlib.suppress(Exception):
-            if handle := backends[entry.batch.device].find(ledger.job(entry)):
-                ledger.record(entry, {"event": "handle", "handle": handle})
-        if entry.state == "sending":
-            ledger.record(entry, {"event": event, "reason": "unconfirmed; the user decided"})
+        find = partial(backends[entry.batch.device].find, ledger.job(entry))
+        try:
+            handle = call_within(REQUEST_SECONDS, find)
+        except Exception:
+            continue
+        ledger.record(
+            entry, {"event": "handle", "handle": handle} if handle else {"event": "absent"}
+        )

@@ -5,6 +5,7 @@ import json
 import re
 import sys
 import unicodedata
+import warnings
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
@@ -31,6 +32,9 @@ _NAMES = {
 }
 _NUMBERS = ("depth", "shots", "hits")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'", " ")
+# Western words have no runs of such letters, but text in another code page reads as nothing else.
+_GARBLED = re.compile("[\x80-\xff\u0152-\u0192\u02c6-\u02dc\u2013-\u2122\ufffd]{3}|[\u0192\ufffd]")
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 Rows = Iterable[tuple[int, Sequence[Any]]]
 
@@ -54,14 +58,25 @@ def read_counts(
         raise unknown("column", role, _NAMES)
     text = read_text(path, max_megabytes=MAX_MEGABYTES, encoding=encoding)
     try:
-        if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
+        if not text.strip():
+            raise InputError("it is empty.")
+        if re.match(r"\s*(\{|\[\s*[\[{\]])", text) or Path(path).suffix.lower() == ".json":
             return _parse(*_json_rows(text), chosen, grouping="")
         if text.count("\n") > MAX_ROWS + 100:
             raise InputError(f"it is over the limit of {MAX_ROWS:,} rows; add up repeated jobs.")
         header, rows, delimiter = _table_rows(text, chosen)
-        return _parse(header, rows, chosen, grouping="," if delimiter == "," else "")
+        counts = _parse(header, rows, chosen, grouping="," if delimiter == "," else "")
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
+    for name in counts.names if encoding is None else ():
+        if _GARBLED.search(name):
+            warnings.warn(
+                f"{path}: the device name {name!r} may be in a code page other than Windows-1252: "
+                "name it with encoding= (--encoding). The counts are not affected.",
+                stacklevel=2,
+            )
+            break
+    return counts
 
 
 def write_counts(counts: Counts, path: PathLike) -> None:
@@ -157,12 +172,24 @@ def _parse(header: list[str], rows: Rows, chosen: Mapping[str, str], grouping: s
     version = header.index(_VERSION_COLUMN) if _VERSION_COLUMN in header else None
     depths, shots, hits = array("q"), array("q"), array("q")
     devices: list[str] = []
+    titles = [cell.strip() for cell in header]
     for number, cells in rows:
         row = ["" if cell is None else str(cell).strip() for cell in cells]
-        if not any(row) or (row[0].startswith("#") and not any(map(str.isdecimal, row[1:]))):
+        if not any(row) or row == titles:  # the second: files joined end to end
             continue
-        if row == [cell.strip() for cell in header]:  # files joined end to end
+        if row[0].startswith("#") and version is None:
+            if (
+                where.get("device") == 0
+                and re.match(r"#\S", row[0])
+                and any(map(str.isdecimal, row))
+            ):
+                raise InputError(
+                    f"row {number}: {row[0]!r} may be a device or a comment; put a space after # "
+                    "for a comment, or rename the device."
+                )
             continue
+        if _TOTAL.fullmatch(row[0]) and _is_sum(row, where["shots"], shots):
+            continue  # a spreadsheet's row of sums
         try:
             if any(row[len(header) :]):
                 raise InputError("it has more cells than the header; quote values with delimiters")
@@ -185,6 +212,11 @@ def _parse(header: list[str], rows: Rows, chosen: Mapping[str, str], grouping: s
     if not devices:
         raise InputError("it has a header but no rows of counts.")
     return Counts(depths, shots, hits, devices)
+
+
+def _is_sum(row: list[str], column: int, shots: Sequence[int]) -> bool:
+    cell = re.sub(r"[.,]0{1,2}$|\D", "", row[column]) if column < len(row) else ""
+    return len(shots) > 1 and cell.isdecimal() and len(cell) < 20 and int(cell) == sum(shots)
 
 
 def _count(role: str, cell: str, most: int, grouping: str) -> int:

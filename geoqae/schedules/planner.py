@@ -32,9 +32,10 @@ def make_plan(goal: Goal, fleet: Fleet, floor: float) -> Plan:
             n: replace(d, max_depth=min(d.max_depth, goal.max_depth)) for n, d in fleet.items()
         }
     priced = any(device.priced for device in fleet.values())
-    if goal.dollars is not None and not priced and goal.epsilon is None and goal.queries is None:
+    free = [name for name, device in fleet.items() if not device.priced]
+    if goal.dollars is not None and free and goal.epsilon is None and goal.queries is None:
         raise InputError(
-            "No backend has a price, so dollars limit nothing: give epsilon or queries."
+            f"{free[0]} has no price, so dollars do not limit it: give epsilon or queries."
         )
     aim: Aim = goal.aim or ("dollars" if priced else "queries")
     shares = _shares(goal, fleet, floor, aim)
@@ -56,6 +57,8 @@ def make_plan(goal: Goal, fleet: Fleet, floor: float) -> Plan:
 
 def reachable(goal: Goal, fleet: Fleet, floor: float) -> str:
     """Says what the goal's budget can buy."""
+    if goal.queries is None and not all(device.priced for device in fleet.values()):
+        return "raise it, or leave out a paid backend"
     try:
         best = make_plan(replace(goal, epsilon=None, schedule=None), fleet, floor)
     except InputError:

@@ -21,7 +21,7 @@ class Predictor:
 
     def __init__(self, fleet: Fleet, floor: float, goal: Goal) -> None:
         self._fleet, self._floor, self._confidence = fleet, floor, goal.confidence
-        self._known = goal.amplitude_range
+        self._known, self._promised = goal.amplitude_range, goal.epsilon is not None
         self._range = goal.amplitude_range or (0.0, 1.0)
         self._slope = math.sqrt(1 - self._range[0] ** 2)  # the steepest that sin θ gets
         # Rare errors need more trials before their rate shows.
@@ -39,7 +39,11 @@ class Predictor:
         true, fitted = self._simulate(shares, trials, seed, self._range)
         tail = 1 - self._confidence
         usual, rare = np.quantile(np.abs(true - fitted), [1 - tail, 1 - tail / 5])
-        return float(max(usual, rare / _TAIL_RATIO)) * self._slope * self._noise_penalty(shares)
+        error = float(max(usual, rare / _TAIL_RATIO)) * self._slope
+        if self._promised:  # the lowest tenth is usually the worst
+            low, high = self._range
+            error = max(error, self._error(shares, trials, seed, (low, min(high, low + 0.1))))
+        return error * self._noise_penalty(shares)
 
     def average(self, shares: Sequence[Share], amplitudes: tuple[float, float], seed: int) -> float:
         """The error over amplitudes that are uniform in a range."""
@@ -97,7 +101,7 @@ class Predictor:
                 priors = [1 / max(2 * device.eta, 1e-12) ** 2 if device.eta is not None else 1.0]
                 priors.append(16.0 if device.readout else 1e24)
                 left -= _lost_to_noise(ladder, thetas, self._floor, np.diag(priors))
-        return math.sqrt(float(np.mean(known / np.maximum(left, 0.05 * known))))
+        return math.sqrt(float(np.mean(known / np.maximum(left, 1e-6 * known))))
 
 
 def _lost_to_noise(ladder: Floats, thetas: Floats, floor: float, prior: Floats) -> Floats:

@@ -39,7 +39,7 @@ _PROFILES: tuple[Callable[[int], float], ...] = (
 )
 # Information for a query peaks near depth 0.22/η, and has halved by 0.7/η.
 _DEEPEST_USEFUL = 0.6
-_MAX_SIMULATIONS = 120
+_MAX_SIMULATIONS = 150
 _TRIALS = (800, 5000)
 
 
@@ -73,6 +73,8 @@ class LadderSearch:
             error = self._predictor.screen(
                 best.shares, _TRIALS[best.checks], best.checks + 2 * best.tries
             )
+            # The first, short check gives the benefit of the doubt: it can drop a ladder for good.
+            error *= 1.0 if best.checks else 0.96
             flattery = max(1.0, error / self._predictor.from_information(best.shares))
             # More shots cure ambiguity fast, so a large excess is made up in steps.
             if self._goal.epsilon is not None and flattery > 1.2 * best.flattery:
@@ -123,7 +125,7 @@ class LadderSearch:
             return _Candidate(0.0, lead, weights)
 
         # Deeper than where the fewest shots already suffice, or already cost too much, is no use.
-        top = min(lead.deepest, _DEEPEST_USEFUL / max(planned_eta(lead), 1e-12))
+        top = limit = min(lead.deepest, _DEEPEST_USEFUL / max(planned_eta(lead), 1e-12))
         if self._is_ample(self._build(candidate(top), 0.0), 1.4):
             low, high = 0.0, math.log1p(top)
             for _ in range(10):
@@ -131,7 +133,10 @@ class LadderSearch:
                 ample = self._is_ample(self._build(candidate(math.expm1(middle)), 0.0), 1.4)
                 low, high = (low, middle) if ample else (middle, high)
             top = math.expm1(high if self._goal.epsilon else low)
-        tops = dict.fromkeys(math.floor(top / 1.2**step) for step in (0, 1, 2, 3, 4, 6, 9))
+        # Under noise, small amplitudes need more depth than their information suggests.
+        deeper = (-6, -4, -2) if self._goal.epsilon and not lead.noiseless else ()
+        steps = (*deeper, 0, 1, 2, 3, 4, 6, 9)
+        tops = dict.fromkeys(math.floor(min(top / 1.2**step, limit)) for step in steps)
         return map(candidate, tops)
 
     def _build(self, candidate: _Candidate, scale: float) -> list[Share]:

@@ -18,6 +18,7 @@ MAX_INSTANCES = 16
 # Extra instances may add this share to the price of a rung's shots.
 _FEE_SHARE = 0.25
 _SHOTS_TO_LEARN = 20
+_LEAST_DEPTH = 8  # fading shows only over some depth
 
 Fleet = Mapping[str, Capabilities]
 
@@ -150,7 +151,12 @@ def deal(
         ]
         splittable = aim == "time" or not any(fleet[name].priced for name in near)
         parts = min(len(near), math.ceil(shots * max(depth, 1) / fair_part)) if splittable else 1
-        parts = max(1, min(parts, *(offers[name][0] // fleet[name].min_shots for name in near)))
+        while parts > 1 and not all(
+            _takes(fleet[name], (offers[name][0] + part) // parts)
+            for name in near
+            for part in (0, parts - 1)
+        ):
+            parts -= 1
         for part in range(parts):
             bids = [Share(name, depth, (offers[name][0] + part) // parts) for name in near]
             ends = [
@@ -174,9 +180,7 @@ def _offers(
         if lead is None:
             offers[name] = shots, cost_of([Share(name, depth, shots)], fleet, aim) / information
         elif (ratio := shot_information(lead, depth, floor) / information) <= 3:
-            needed = max(device.min_shots, round(shots * ratio))
-            while not _takes(device, needed):
-                needed += device.min_shots - needed % device.min_shots
+            needed = legal_shots(device, round(shots * ratio))
             offers[name] = needed, cost_of([Share(name, depth, needed)], fleet, aim)
     if not offers:
         limits = "; ".join(
@@ -191,7 +195,13 @@ def _offers(
 
 
 def _takes(device: Capabilities, shots: int) -> bool:
-    return shots // math.ceil(shots / device.max_shots) >= device.min_shots
+    return shots == legal_shots(device, shots)
+
+
+def legal_shots(device: Capabilities, shots: int) -> int:
+    """The fewest shots, of at least `shots`, that split into circuits that the device takes."""
+    circuits = max(1, math.ceil(shots / min(device.max_shots, device.shots_per_job)))
+    return max(shots, circuits * device.min_shots)
 
 
 def deal_exactly(
@@ -221,14 +231,21 @@ def with_anchors(shares: list[Share], fleet: Fleet, everyone: bool, shots: int) 
     top, result = max(share.depth for share in shares), list(shares)
     for name, device in fleet.items():
         depths = {share.depth for share in shares if share.device == name}
-        if not everyone and not (depths and device.eta is None):
+        # Left to one or two depths, a device could not tell its noise from the amplitude.
+        if not everyone and (not depths or device.noiseless):
             continue
-        cap = min(top, device.deepest, round(0.25 / max(planned_eta(device), 1e-12)))
+        cap = min(
+            max(top, _LEAST_DEPTH),
+            device.deepest,
+            max(4, round(0.25 / max(planned_eta(device), 1e-12))),
+        )
         wanted = 1 if device.noiseless else 4 + (device.readout > 0)
-        for depth in (0, cap // 2, 1, cap // 4, cap, 2, 3):
+        for depth in (0, cap // 2, 1, cap // 4, cap, 2, 3, 4):
             if len(depths) < wanted and depth not in depths and depth <= cap:
                 depths.add(depth)
-                result.append(Share(name, depth, max(shots, least_shots(device))))
+                result.append(
+                    Share(name, depth, legal_shots(device, max(shots, least_shots(device))))
+                )
     return result
 
 
