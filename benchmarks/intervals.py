@@ -20,9 +20,9 @@ TENTHS = [(tenth / 10, tenth / 10 + 0.1) for tenth in range(10)]
 def constants():
     for schedule in (
         gq.Schedule.flagship(125),
-        gq.Schedule.dense(160),
+        gq.Schedule.dense(145),
         gq.Schedule.flagship(211_419),
-        gq.Schedule.dense(280_000),
+        gq.Schedule.dense(252_000),
     ):
         study = theory.study(schedule, 200_000, seed=11)
         figures = ", ".join(f"{study.constant(level):.3f}" for level in (0.68, 0.95, 0.99))
@@ -49,7 +49,7 @@ def _tenth(schedule, eta, confidence, trials, tenth):
 
 
 def coverage():
-    flagship, dense = gq.Schedule.flagship(125), gq.Schedule.dense(160)
+    flagship, dense = gq.Schedule.flagship(125), gq.Schedule.dense(145)
     cases = [
         ("flagship", flagship, eta, level) for eta in (0, 1e-3) for level in (0.95, 0.68, 0.99)
     ]

@@ -59,5 +59,9 @@ INTEGRALS = {
         2,
         1e-2,
     ),
+    "singular end": (lambda x: x**-0.75, UNIT, 4, 0.3),
+    "step beside an edge": (lambda x, y: x > 0.5002, [UNIT, UNIT], 0.4998, 2e-4),
+    "one of six matters": (lambda *x: 100 * np.maximum(x[0] - 0.97, 0), [UNIT] * 6, 0.045, 1e-3),
+    "simplex": (lambda x, y, z: x + y + z < 1, [UNIT] * 3, 1 / 6, 3e-3),
     "three cosines": (lambda x, y, z: np.cos(x + y + z), [NORMAL] * 3, math.exp(-1.5), 1e-2),
 }

@@ -211,3 +211,9 @@ def test_bad_arguments(options, words):
 def test_nothing_to_fit():
     with pytest.raises(gq.InputError, match="no shot"):
         gq.fit(gq.Counts([0], [0], [0]))
+
+
+def test_one_depth_cannot_tell_noise_from_the_amplitude():
+    result = gq.fit(gq.Counts([0], [10_000], [3000]))
+    assert (result.probability, result.verdict) == (pytest.approx(0.3), "inconclusive")
+    assert result.probability_interval == pytest.approx((0, 0.309), abs=2e-3)

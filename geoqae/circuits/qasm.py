@@ -18,6 +18,10 @@ from geoqae.errors import InputError, UnsupportedCircuitError
 
 MAX_MEGABYTES = 20
 MAX_DECLARED_QUBITS = 10_000
+_LACKING = (
+    ", or it uses what Qiskit's importer lacks, such as const, def, functions in angles, or a "
+    "loop's variable as an index: write those out"
+)
 _DECLARATION = re.compile(
     r"\bqreg\s+(\w+)\s*\[\s*(\d+)|\bqubit\b\s*(?:\[\s*(\d+)\s*\])?\s*(\w+)\s*;"
 )
@@ -55,7 +59,8 @@ def _read(text: str, folder: Path) -> Builder:
             with contextlib.redirect_stderr(complaints):  # the lexer prints its errors
                 circuit = qasm3.loads(source)
     except Exception as error:  # the two importers raise many unrelated types
-        raise InputError(f"it is not valid OpenQASM {version} ({_cause(error)}).") from None
+        cure = _LACKING if version == "3" and "unexpected" not in _cause(error) else ""
+        raise InputError(f"it is not valid OpenQASM {version} ({_cause(error)}){cure}.") from None
     if not circuit.num_qubits:
         raise InputError("it declares no qubit.")
     if used := {int(number) for number in re.findall(r"\$(\d+)", text)}:

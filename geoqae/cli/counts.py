@@ -90,7 +90,10 @@ def fit(
 
 def compare(
     source: Annotated[
-        Path, Argument(metavar="FILE", help="A circuit (.qasm) to run, or a file of counts.")
+        Path,
+        Argument(
+            metavar="FILE", help="A circuit (.qasm) to run, a file of counts, or a run's folder."
+        ),
     ],
     objective: flags.Objective = None,
     good: flags.Good = None,
@@ -109,6 +112,8 @@ def compare(
 
     def work() -> Any:
         losses = flags.per_device("--readout", readout)
+        if source.is_dir():
+            return gq.merge(source)
         if not backend and not source.suffix.lower().startswith(".qasm"):
             result = _fit_file(source, floor, {}, None, confidence=confidence, readout=losses)
             return _reported(result, out and out / "report.html")

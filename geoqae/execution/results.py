@@ -124,7 +124,7 @@ def estimate_of(ledgers: Sequence[Ledger]) -> Estimate:
         )
     (low, high), epsilon = result.amplitude_interval, first.request.get("epsilon")
     if epsilon and not partial and result.guaranteed and high - low > 6 * epsilon:
-        notes.append(f"The interval is much wider than epsilon={epsilon:g}: trust the interval.")
+        notes.append("The interval is much wider than was planned: trust the interval.")
     info = RunInfo(
         seed=first.seed if len(ledgers) == 1 else None,
         cost=sum(ledger.spent for ledger in ledgers),

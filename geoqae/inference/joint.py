@@ -125,7 +125,16 @@ class JointFit:
                 options={"xatol": 1e-3},
             )
             found += [(best.fun, middle + best.x * width), (total[cell], middle)]
-        return float(min(found)[1])
+        least, x = min(found)
+        # Where noise and θ can be traded freely, as at a single depth, take the least noise.
+        if np.sum(total < least + 1e-3) > 3:
+            quiet = [
+                replace(d, noise=Noise(d.noise.eta or 0.0, 0.0, d.noise.readout or 0.0))
+                for d in self.devices
+            ]
+            quietest = JointFit(quiet, self.span).x
+            x = quietest if self.deficits_at(quietest).sum() < least + 1e-3 else x
+        return float(x)
 
     def interval(self, confidence: float) -> Span:
         """The shortest range of x that holds `confidence` of the likelihood, and the estimate."""
@@ -135,6 +144,9 @@ class JointFit:
         # An amplitude of exactly 0 or 1 has no weight, so a likelihood ratio decides on it.
         limit = self.deficit + normal_quantile(confidence) ** 2 / 2
         points += [end for end in self.span if self.deficits_at(end).sum() <= limit]
+        # So has a noiseless device, which lies at the end of any ridge that the noise makes.
+        if any(device.noise.parameters for device in self.devices):
+            points += self.posterior.middles[self.posterior.total <= limit].tolist()
         return min(points), max(points)
 
     @cached_property

@@ -32,6 +32,7 @@ _CAUSES = {
     "rotation": "its iterate over- or under-rotates, which is a coherent error",
     "spread": "repeated jobs differ by more than shot noise, as when a device drifts",
     "agreement": "its angle differs from the other devices', as a coherent error would make it",
+    "chance": "its counts stray a little from the curve, which may well be chance",
     "deviance": "its counts stray from the curve, and no single change of the model explains it",
 }
 
@@ -85,7 +86,7 @@ class DeviceCheck:
         # Far in the tail every p-value is 0, and the statistics decide.
         best = min(tests, key=lambda name: (tests[name].p_value, -tests[name].excess), default="")
         if not best or tests[best].p_value > LEVEL:
-            return _CAUSES["deviance"]
+            return _CAUSES["deviance" if (self.p_value or 0) < LEVEL / 10 else "chance"]
         if best not in ("spread", "agreement") and "deviance" in self.tests:
             rungs = len(self.alone.devices[0].hits)
             if tests[best].excess < 0.25 * (self.tests["deviance"].excess - 1) * rungs:

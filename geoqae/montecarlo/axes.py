@@ -41,6 +41,10 @@ class Axis(ABC):
         """At most `count` cells. `by_mass` gives them equal masses, which suits steps."""
 
     @abstractmethod
+    def fine(self, count: int, cut: float) -> Cells:
+        """About `count` cells, finer still towards the ends; or every point of a table."""
+
+    @abstractmethod
     def tails(self, count: int, cut: float) -> Cells:
         """Cells for what `cut` leaves out."""
 
@@ -56,66 +60,81 @@ class Continuous(Axis):
         return math.inf
 
     @cached_property
-    def _quantiles(self) -> Floats:
-        """Points that are dense in the middle, and geometric in probability towards both ends."""
-        levels = expit(np.linspace(math.log(FAINTEST), 0, 280))
-        points = np.concatenate([self._support, self._law.ppf(levels), self._law.isf(levels)])
-        return np.unique(points[np.isfinite(points)])
+    def _pilot(self) -> tuple[Floats, Floats]:
+        """Edges that are geometric in probability towards both ends, and the masses between them.
 
-    def _range(self, cut: float) -> tuple[float, float]:
-        low, high = self._support
-        if self._limits:
-            low, high = max(low, self._limits[0]), min(high, self._limits[1])
-            if not low < high:
-                raise InputError(
-                    f"The limits {self._limits} hold none of the distribution: move them."
-                )
-        return (
-            low if math.isfinite(low) else float(self._law.ppf(cut)),
-            high if math.isfinite(high) else float(self._law.isf(cut)),
-        )
-
-    def _masses(self, edges: Floats) -> Floats:
+        Only these go through scipy's quantiles and distribution function, which can be slow.
+        """
+        levels = expit(np.linspace(math.log(FAINTEST), 0, 140))
+        inner = np.concatenate([self._law.ppf(levels), self._law.isf(levels[:-1])])
+        for end in self._support:  # a node must not round onto an end, where f may be infinite
+            inner = (
+                inner[~(np.abs(inner - end) < 1e-13 * abs(end))] if math.isfinite(end) else inner
+            )
+        points = np.concatenate([inner, self._support, np.clip(self._limits or (), *self._support)])
+        edges = np.unique(points[np.isfinite(points)])
         below, above = self._law.cdf(edges), self._law.sf(edges)
         # Each half uses the function that is accurate there.
-        return np.asarray(np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0))
+        return edges, np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0)
 
-    def _between(self, edges: Floats) -> Cells:
-        """Each node is its cell's centre of mass, so the grid is exact for linear functions."""
-        middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-        points = middles[:, None] + halves[:, None] * _GAUSS_NODES
-        weights = np.nan_to_num(self._law.pdf(points), posinf=0) * _GAUSS_WEIGHTS + 1e-300
-        nodes = (weights * points).sum(axis=1) / weights.sum(axis=1)
-        return Cells(nodes[:, None], self._masses(edges))
+    def _range(self, cut: float) -> slice:
+        """The pilot's cells within the limits, or else within the cut."""
+        (edges, masses), (low, high) = self._pilot, self._limits or self._support
+        low, high = max(low, self._support[0]), min(high, self._support[1])
+        start = (
+            np.searchsorted(edges, low) if math.isfinite(low) else np.sum(np.cumsum(masses) <= cut)
+        )
+        beyond = (
+            np.sum(edges > high) if math.isfinite(high) else np.sum(np.cumsum(masses[::-1]) <= cut)
+        )
+        inside = slice(int(start), len(masses) - int(beyond))
+        if not masses[inside].sum() > 0:
+            raise InputError(f"The limits {self._limits} hold none of the distribution: move them.")
+        return inside
+
+    def _pieces(self, part: slice, cuts: Floats) -> tuple[Floats, Cells]:
+        """Some of the pilot's cells, cut further. Returns the pieces' upper edges too.
+
+        Each node is its piece's centre of mass, so the grid is exact for linear functions.
+        """
+        pilot, masses = self._pilot[0][part.start : part.stop + 1], self._pilot[1][part]
+        edges = np.union1d(pilot, cuts)
+        halves = np.diff(edges)[:, None] / 2
+        points = edges[:-1, None] + halves * (1 + _GAUSS_NODES)
+        weights = np.nan_to_num(self._law.pdf(points), posinf=0) * _GAUSS_WEIGHTS * halves + 1e-300
+        shares, owners = weights.sum(axis=1), np.searchsorted(pilot, edges[1:]) - 1
+        nodes = (weights / shares[:, None] * points).sum(axis=1)
+        return edges[1:], Cells(
+            nodes[:, None], masses[owners] * (shares / np.bincount(owners, shares)[owners])
+        )
+
+    def _edges(self, count: int, inside: slice, by_mass: bool) -> Floats:
+        pilot, masses = self._pilot[0][inside.start : inside.stop + 1], self._pilot[1][inside]
+        along = np.concatenate([[0], np.cumsum(_lengths(masses, np.diff(pilot), by_mass))])
+        return np.asarray(np.interp(np.linspace(0, along[-1], count + 1)[1:-1], along, pilot))
 
     def cells(self, count: int, cut: float, by_mass: bool = False) -> Cells:
-        low, high = self._range(cut)
-        pilot = np.unique(np.clip([low, *self._quantiles, high], low, high))
-        masses = self._masses(pilot)
-        # A density of cells in proportion to pdf^(1/3) makes the mean square distance least.
-        lengths = masses if by_mass else np.cbrt(masses * np.diff(pilot) ** 2)
-        along = np.concatenate([[0], np.cumsum(lengths)])
-        if not along[-1] > 0:
-            raise InputError(
-                f"The range ({low:g}, {high:g}) holds none of the distribution: move the limits."
-            )
-        edges = np.interp(np.linspace(0, along[-1], count + 1), along, pilot)
-        # Wide cells need more than one quadrature rule, so the pilot's pieces are added up.
-        pieces = np.union1d(edges, pilot)
-        fine, owners = self._between(pieces), np.searchsorted(edges, pieces[1:]).clip(1, count) - 1
-        return _pooled(fine, owners)
+        inside = self._range(cut)
+        edges = self._edges(count, inside, by_mass)
+        ends, pieces = self._pieces(inside, edges)
+        return _pooled(pieces, np.searchsorted(edges, ends))
+
+    def fine(self, count: int, cut: float) -> Cells:
+        inside = self._range(cut)
+        _, pieces = self._pieces(inside, self._edges(count, inside, False))
+        return _pooled(pieces, np.arange(len(pieces.masses)))
 
     def tails(self, count: int, cut: float) -> Cells:
-        (low, high), cells = self._range(cut), Cells(np.empty((0, 1)), np.empty(0))
-        for side in (
-            [*self._quantiles[self._quantiles < low], low],
-            [high, *self._quantiles[self._quantiles > high]],
-        ):
-            if len(side) > 1:
-                fine = self._between(np.array(side))
-                cells = cells.joined(
-                    _pooled(fine, np.arange(len(side) - 1) * count // (2 * len(side) - 2))
+        inside, cells = self._range(cut), Cells(np.empty((0, 1)), np.empty(0))
+        for side in (slice(0, inside.start), slice(inside.stop, len(self._pilot[1]))):
+            if side.start < side.stop:
+                pilot = self._pilot[0][side.start : side.stop + 1]
+                # Quartering the cells lets a step of f in a tail count in about the right share.
+                _, pieces = self._pieces(
+                    side, np.interp(np.arange(0, len(pilot) - 1, 0.25), range(len(pilot)), pilot)
                 )
+                size = len(pieces.masses)
+                cells = cells.joined(_pooled(pieces, np.arange(size) * count // (2 * size)))
         return cells
 
 
@@ -133,7 +152,12 @@ class Discrete(Axis):
         unbounded: tuple[bool, bool] = (False, False),
         limits: tuple[float, float] | None = None,
     ) -> None:
-        distinct, owners = np.unique(points[weights > 0], axis=0, return_inverse=True)
+        kept = points[weights > 0]
+        if kept.shape[1] == 1:  # many times as fast as by rows
+            column, owners = np.unique(kept, return_inverse=True)
+            distinct = column[:, None]
+        else:
+            distinct, owners = np.unique(kept, axis=0, return_inverse=True)
         masses = np.bincount(owners.ravel(), weights[weights > 0])
         self._all, self._unbounded, self._limits = (
             Cells(distinct, masses / masses.sum()),
@@ -188,6 +212,9 @@ class Discrete(Axis):
             Cells(self._all.nodes[inside], self._all.masses[inside]), count, by_mass
         )
 
+    def fine(self, count: int, cut: float) -> Cells:
+        return self.cells(len(self._all.masses), cut)
+
     def tails(self, count: int, cut: float) -> Cells:
         outside = ~self._inside(cut)
         return self._coarse(
@@ -195,22 +222,33 @@ class Discrete(Axis):
         )
 
     def _coarse(self, cells: Cells, count: int, by_mass: bool) -> Cells:
-        """Halves every group along its widest variable, until there are enough groups."""
         nodes, masses = cells
         if len(masses) <= count:
             return cells
-        owners = np.zeros(len(masses), dtype=int)
-        scaled = (nodes - nodes.mean(axis=0)) / np.maximum(nodes.std(axis=0), 1e-300)
-        weights = masses if by_mass else np.cbrt(masses)
-        for _ in range(count.bit_length() - 1):
-            total = np.maximum(np.bincount(owners, weights), 1e-300)[owners]
-            centred = np.stack(
-                [x - np.bincount(owners, weights * x)[owners] / total for x in scaled.T]
-            )
-            widest = np.argmax([np.bincount(owners, weights * x**2) for x in centred], axis=0)
-            owners = 2 * owners + (centred[widest[owners], np.arange(len(owners))] > 0)
-        pooled = _pooled(cells, owners)
+        if nodes.shape[1] == 1:
+            lengths = _lengths(masses, np.gradient(nodes[:, 0]), by_mass)
+            owners = ((np.cumsum(lengths) - lengths / 2) / lengths.sum() * count).astype(int)
+        else:
+            owners = _halved(nodes, masses if by_mass else np.cbrt(masses), count)
+        pooled = _pooled(cells, owners.clip(max=count - 1))
         return Cells(np.round(pooled.nodes), pooled.masses) if self._whole else pooled
+
+
+def _lengths(masses: Floats, widths: Floats, by_mass: bool) -> Floats:
+    """What cells share out equally. A density of pdf^(1/3) makes the mean square distance least."""
+    return masses if by_mass else np.cbrt(masses * widths**2)
+
+
+def _halved(nodes: Floats, weights: Floats, count: int) -> Any:
+    """Groups of points, from halving each group along its widest variable again and again."""
+    owners = np.zeros(len(weights), dtype=int)
+    scaled = (nodes - nodes.mean(axis=0)) / np.maximum(nodes.std(axis=0), 1e-300)
+    for _ in range(count.bit_length() - 1):
+        total = np.maximum(np.bincount(owners, weights), 1e-300)[owners]
+        centred = np.stack([x - np.bincount(owners, weights * x)[owners] / total for x in scaled.T])
+        widest = np.argmax([np.bincount(owners, weights * x**2) for x in centred], axis=0)
+        owners = 2 * owners + (centred[widest[owners], np.arange(len(owners))] > 0)
+    return owners
 
 
 def _pooled(cells: Cells, owners: Any) -> Cells:

@@ -2,8 +2,10 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,6 +114,18 @@ def _factor(part: Any, limits: tuple[float, float] | None) -> Factor:
                 "A correlated distribution takes no limits: its range is chosen for you."
             )
         return _correlated(part)
+    if hasattr(part, "iccdf") and np.isfinite(part.pdf(part.icdf(0.3))):  # as in scipy.stats.Normal
+        law = SimpleNamespace(
+            ppf=part.icdf,
+            isf=part.iccdf,
+            sf=part.ccdf,
+            **{n: getattr(part, n) for n in ("pdf", "cdf", "support", "mean")},
+        )
+        return Factor([_scipy_axis(law, SimpleNamespace(name=str(part)), limits)])
+    if isinstance(part, list) and _is_pair(part):
+        warnings.warn(
+            f"{part} is read as two samples: write {tuple(part)} for an interval.", stacklevel=4
+        )
     family = getattr(part, "dist", part)
     if isinstance(family, stats.rv_continuous | stats.rv_discrete):
         return Factor([_scipy_axis(part, family, limits)])

@@ -123,6 +123,10 @@ def _evaluate(
             return names[name]
         case ast.Name(id=name) if name in _DISTRIBUTIONS and name in functions:
             return functions[name]()
+        case ast.Name(id=("y" | "z") as name) if "x" in names:
+            raise InputError(
+                f"The variable {name} has no distribution: give one for each variable."
+            )
         case ast.Name(id=name):
             raise unknown("name", name, names)
         case ast.List(elts=items):
@@ -149,9 +153,13 @@ def _evaluate(
                     if len(functions) < 50
                     else ["norm", "lognorm", "interval", "table", "or another of scipy.stats"],
                 )
-            return functions[name](
-                *map(value, arguments), **{str(k.arg): value(k.value) for k in keywords}
-            )
+            given = list(map(value, arguments)), {str(k.arg): value(k.value) for k in keywords}
+            try:
+                return functions[name](*given[0], **given[1])
+            except TypeError:
+                raise InputError(
+                    f"{ast.unparse(node)} has the wrong arguments for {name}."
+                ) from None
     raise InputError(
         f"{ast.unparse(node)!r} is not allowed in an expression: use arithmetic and plain "
         "functions such as sin(x)."

@@ -80,6 +80,8 @@ def _at_point(call: Callable[[Any], Any], point: Floats) -> float:
         if np.iscomplexobj(value):
             raise TypeError("it is complex; integrate its real and imaginary parts apart")
         return float(np.asarray(value).item())
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(f"f gives no real number at {_shown(point)}: {brief(error)}.") from error
 

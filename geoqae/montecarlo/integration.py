@@ -8,6 +8,7 @@ from typing import Any, Unpack, cast
 import numpy as np
 
 from geoqae._checks import real, whole
+from geoqae._text import plural
 from geoqae.circuits.circuit import Circuit
 from geoqae.circuits.problem import Problem, objective_qubits, read_source
 from geoqae.circuits.simulation import evolve, marginal, zero_state
@@ -20,7 +21,7 @@ from geoqae.inference.estimate import Estimate
 from geoqae.inference.integral import Integral, Scaling, as_integral
 from geoqae.montecarlo.distributions import Loader, factors_of, finite_array
 from geoqae.montecarlo.encoding import Encoding, encode_grid, encode_values, steepest_slope
-from geoqae.montecarlo.grid import MAX_QUBITS, Grid, Gridder, deviation
+from geoqae.montecarlo.grid import MAX_QUBITS, Grid, Gridder
 from geoqae.montecarlo.integrand import Integrand
 from geoqae.schedules.goal import MIN_EPSILON
 
@@ -90,7 +91,7 @@ def integrate(
         encoding.span,
         grid.grid_error,
         grid.tail_error,
-        deviation(grid.finer or grid),
+        grid.true_deviation or grid.deviation,
         grid.qubits,
         tolerance,
         warnings,
@@ -154,22 +155,24 @@ def _statistical_budget(
     lost = grid.grid_error + grid.tail_error
     if tolerance is None or lost <= 0.8 * tolerance:
         return tolerance and tolerance - lost, ()
+    looser = f"ask for tolerance={(1.5 if grid.grid_error >= grid.tail_error else 12) * lost:.2g}"
     if grid.grid_error >= grid.tail_error:
         cause = (
-            f"The grid is too coarse for tolerance={tolerance:g}: its {grid.qubits} qubits err by "
-            f"{grid.grid_error:.2g}"
+            f"The grid is too coarse for tolerance={tolerance:g}: with "
+            f"{plural(grid.qubits, 'qubit')} "
+            f"its error of {grid.grid_error:.2g} leaves too little for the shots"
         )
         cure = (
-            "give more qubits"
-            if fixed
-            else f"ask for more qubits (up to {MAX_QUBITS}), or for tolerance={1.5 * lost:.2g}"
+            f"give more qubits (up to {MAX_QUBITS}), or {looser}"
+            if grid.qubits < MAX_QUBITS
+            else looser
         )
     else:
         cause = (
             f"The cut tails are too heavy for tolerance={tolerance:g}: they hold "
             f"{grid.tail_error:.2g}"
         )
-        cure = "widen the limits" if fixed else f"ask for tolerance={12 * grid.tail_error:.2g}"
+        cure = f"widen the limits, or {looser}" if fixed else looser
     if not fixed:
         raise InputError(f"{cause}; {cure}.")
     return tolerance / 2, (f"{cause}, which the interval includes; {cure}.",)

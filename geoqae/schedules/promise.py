@@ -38,8 +38,8 @@ def _factor(scale: int, top: float, confidence: float) -> float:
     def z(level: float) -> float:
         return NormalDist().inv_cdf((1 + level) / 2)
 
-    # The shallowest ladders differ so much that the table's samples of them need a margin.
-    confidence += (1 - confidence) * float(np.interp(top, (8, 16), (0.2, 0.0)))
+    # The table holds samples, so it needs a margin, most of all for the irregular shallow ladders.
+    confidence += (1 - confidence) * float(np.interp(top, (8, 16), (0.2, 0.05)))
     logs = [
         np.interp(z(confidence), [z(level) for level in table["confidences"]], np.log(band))
         for band in table["factors"][str(scale)]

@@ -1,0 +1,134 @@
+"""f on a product of cells, and the fine reference that a grid's error is measured against.
+
+The reference is used for nothing else: the value itself comes from the counts alone.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy.stats import qmc
+
+from geoqae._checks import Floats
+from geoqae.errors import InputError
+from geoqae.montecarlo.axes import Cells
+from geoqae.montecarlo.distributions import Factor
+from geoqae.montecarlo.integrand import Integrand
+
+MAX_AXES = 6
+NO_MEAN = (
+    "The farthest tails keep adding to the integral, so f has no mean that a grid can reach: "
+    "bound f, or choose lighter tails."
+)
+# Replicates differ in their cells, so that their spread also shows what cells cannot resolve.
+_CELLS = (50_021, 35_507, 23_509, 41_011)
+_SENSITIVITY_POINTS = 2**13
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Values of f, with weights that add up to 1."""
+
+    values: Floats
+    weights: Floats
+
+    @property
+    def mean(self) -> float:
+        first = float(self.values.flat[0])  # centring keeps a constant exact
+        return first + float(np.sum((self.values - first) * self.weights))
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(float(np.sum((self.values - self.mean) ** 2 * self.weights)))
+
+
+class Mesh:
+    def __init__(self, integrand: Integrand, factors: Sequence[Factor]) -> None:
+        self.integrand, self._factors = integrand, factors
+        self.axes = [axis for factor in factors for axis in factor.axes]
+        if len(self.axes) > MAX_AXES:
+            raise InputError(
+                f"There are {len(self.axes)} independent variables, over the limit of {MAX_AXES} "
+                "for a grid: give samples of them as a Table."
+            )
+
+    def at(self, nodes: Sequence[Floats]) -> Floats:
+        """f at points that are given axis by axis."""
+        columns = iter(nodes)
+        points = [f.transform(np.hstack([next(columns) for _ in f.axes])) for f in self._factors]
+        return self.integrand(np.hstack(points))
+
+    def product(self, cells: Sequence[Cells]) -> Sample:
+        """f on every combination of cells, with one array axis for each axis."""
+        shape = [len(each.masses) for each in cells]
+        nodes = [each.nodes[i.ravel()] for each, i in zip(cells, np.indices(shape), strict=True)]
+        weights = reduce(np.multiply.outer, [each.masses / each.masses.sum() for each in cells])
+        return Sample(self.at(nodes).reshape(shape), weights)
+
+
+class Reference:
+    """E[f] within a cut, from fine cells: all their combinations, or else Sobol' points of them.
+
+    Attributes:
+        mean: The reference value.
+        doubt: A bound on its own error.
+    """
+
+    def __init__(self, mesh: Mesh, cut: float) -> None:
+        self._mesh = mesh
+        self._points = 2**17 if mesh.integrand.vectorised else 2**14
+        samples, unresolved = [], 0.0
+        for replicate, count in enumerate(_CELLS):
+            count = count if mesh.integrand.vectorised else count // 4
+            # Unequal counts keep the nodes off the diagonal, where f may jump or blow up.
+            self._cells = [axis.fine(count + 7 * i, cut) for i, axis in enumerate(mesh.axes)]
+            self._picks = self._pick(replicate)
+            samples.append(self._sample())
+            unresolved = max(unresolved, self._unresolved(samples[-1]))
+            if len(self._picks[0]) == math.prod(axis.size(cut) for axis in mesh.axes):
+                break  # every point was visited
+        self._last, means = samples[-1], [sample.mean for sample in samples]
+        self.mean = means[0] + float(np.mean(np.subtract(means, means[0])))
+        self.doubt = 1.5 * float(np.ptp(means)) + unresolved
+        self.deviation = max(sample.deviation for sample in samples)
+
+    def _pick(self, seed: int) -> list[np.ndarray]:
+        sizes = [len(each.masses) for each in self._cells]
+        if len(sizes) == 1 or math.prod(sizes) <= 4 * self._points:
+            return [index.ravel() for index in np.indices(sizes)]
+        points = qmc.Sobol(len(sizes), seed=seed).random(self._points)
+        return [(column * size).astype(int) for column, size in zip(points.T, sizes, strict=True)]
+
+    def _sample(self) -> Sample:
+        pairs = list(zip(self._cells, self._picks, strict=True))
+        weights = reduce(np.multiply, [cells.masses[pick] for cells, pick in pairs])
+        values = self._mesh.at([cells.nodes[pick] for cells, pick in pairs])
+        return Sample(values, weights / weights.sum())
+
+    def _unresolved(self, sample: Sample) -> float:
+        """What may hide beyond the last cells, where f blows up at an end of the range."""
+        sizes, total = np.abs(sample.values - sample.mean) * sample.weights, 0.0
+        for cells, pick in zip(self._cells, self._picks, strict=True):
+            from_end = np.minimum(np.cumsum(cells.masses), np.cumsum(cells.masses[::-1])[::-1])
+            last, before = (sizes[from_end[pick] < zone].sum() for zone in (1e-12, 1e-9))
+            if last > 0.4 * before and last > 0.02 * sizes.sum():
+                raise InputError(NO_MEAN)
+            total += 2 * float(last)
+        return total
+
+    def sensitivity(self, index: int, coarse: Cells) -> float:
+        """How much f changes when one axis alone is rounded to `coarse`."""
+        rows = np.arange(len(self._picks[0]))
+        if len(rows) > _SENSITIVITY_POINTS and len(rows) == self._points:
+            rows = rows[: _SENSITIVITY_POINTS // (1 if self._mesh.integrand.vectorised else 8)]
+        nodes = [c.nodes[pick[rows]] for c, pick in zip(self._cells, self._picks, strict=True)]
+        masses = self._cells[index].masses
+        ranks = (np.cumsum(masses) - masses / 2)[self._picks[index][rows]]
+        owners = np.searchsorted(np.cumsum(coarse.masses), ranks).clip(max=len(coarse.masses) - 1)
+        nodes[index] = coarse.nodes[owners]
+        weights = self._last.weights[rows] / self._last.weights[rows].sum()
+        change = (self._mesh.at(nodes) - self._last.values[rows]) * weights
+        # Changes that cancel matter little, but are all that shows an axis which f is linear in.
+        return float(abs(change.sum()) + 0.05 * np.abs(change).sum())
