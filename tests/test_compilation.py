@@ -112,7 +112,7 @@ def test_spare_qubits_make_reflections_cheap():
     with_room, without = (
         entanglers(compile_problem(problem, target(FULL), width).block) for width in (8, 5)
     )
-    assert with_room <= 18 + 2 * 8 < without
+    assert with_room <= 18 + 2 * 4 < without
 
 
 def test_too_wide_for_the_device():
@@ -120,3 +120,15 @@ def test_too_wide_for_the_device():
         gq.InputError, match="needs 3 connected qubits, over this backend's limit of 2"
     ):
         compile_problem(random_problem(3, 1, ["111"])[0], target(LINE[:1]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cheaper_first_control_prepares_the_same_state(seed):
+    angles, circuit = np.random.default_rng(seed).uniform(0, 6, (4, 4)), QuantumCircuit(3)
+    circuit.u(*angles[0, :3], 0)
+    circuit.u(*angles[1, :3], 1)
+    circuit.cu(*angles[2], 0, 1)
+    circuit.cu(*angles[3], 1, 2)
+    circuit.h(range(3))
+    found = chance(Compiler(target(LINE)), gq.Problem(circuit, [0, 1, 2]), 2, seed)
+    assert found == pytest.approx(amplified(Statevector(circuit).probabilities()[7], 2), abs=1e-7)

@@ -102,7 +102,7 @@ class VirtualProcessor(EmulatorBackend):
     def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> Channels:
         # Idle qubits decay too, but only those that the circuit names: the measurement does so.
         moment = google_moment(layer, self._chip.qubits.__getitem__)
-        ending = len(self._noisy([self._measure(qubits)]))
+        ending = len(qubits) + 1  # a readout error for each qubit, and the measurement
         return self._superoperators(
             self._noisy([moment, self._measure(qubits)])[len(layer) : -ending]
         )

@@ -24,7 +24,8 @@ Renaming = Sequence[int] | Mapping[int, int]
 
 def rotation(pauli: Matrix, angle: float) -> Matrix:
     """exp(−i·angle·pauli/2)."""
-    return math.cos(angle / 2) * np.eye(len(pauli)) - 1j * math.sin(angle / 2) * pauli
+    identity = I2 if len(pauli) == 2 else np.eye(len(pauli))
+    return math.cos(angle / 2) * identity - 1j * math.sin(angle / 2) * pauli
 
 
 def phase(angle: float) -> Matrix:

@@ -15,11 +15,9 @@ import numpy as np
 
 from geoqae.circuits.circuit import (
     SWAP,
-    Circuit,
     Gate,
     expanded,
     inverse,
-    is_diagonal,
 )
 from geoqae.circuits.grover import good_cubes
 from geoqae.circuits.problem import Problem
@@ -28,6 +26,7 @@ from geoqae.circuits.routing import Router
 from geoqae.circuits.simulation import evolve, zero_state
 from geoqae.circuits.target import Target
 from geoqae.circuits.to_qiskit import synthesise
+from geoqae.circuits.trimming import trimmed
 from geoqae.errors import ConversionError, InputError
 
 TOLERANCE = 1e-7  # on the distance between a compiled state and its source's
@@ -77,7 +76,7 @@ def compile_problem(problem: Problem, target: Target, max_width: int | None = No
             f"The circuit has {problem.circuit.size:,} gates, over the limit of {MAX_GATES:,} "
             "for a device: shorten it, or use a simulator."
         )
-    source, router = _essential(problem), Router(target)
+    source, router = trimmed(problem), Router(target)
     room = min(router.size, max_width or router.size)
     if source.width > room:
         raise InputError(
@@ -102,20 +101,6 @@ def compile_problem(problem: Problem, target: Target, max_width: int | None = No
         "No compiled block agrees with the circuit within this backend's qubits: write its matrix "
         "gates in terms of standard ones, or use another backend."
     )
-
-
-def _essential(problem: Problem) -> Problem:
-    """The problem without the last gates that cannot change the objective's distribution."""
-    kept: list[Gate] = []
-    needed: set[int] = set()
-    for gate in reversed(problem.circuit.gates):
-        changes_bits = not is_diagonal(gate.matrix) and not set(gate.targets).isdisjoint(
-            problem.objective
-        )
-        if changes_bits or needed.intersection(gate.qubits):
-            kept.append(gate)
-            needed.update(gate.qubits)
-    return Problem(Circuit(problem.width, tuple(kept[::-1])), problem.objective, problem.good)
 
 
 def _styles(width: int, room: int, all_to_all: bool) -> list[Style]:

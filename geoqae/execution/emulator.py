@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from geoqae._checks import Floats, Matrix
 from geoqae.circuits.native import NativeCircuit, NativeGate
 from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import apply_channels, marginal, superoperator, zero_state
+from geoqae.circuits.simulation import apply_channels, marginal, zero_state
 from geoqae.execution.backend import ExactBackend
 from geoqae.execution.native import Compiler
 
@@ -68,12 +68,25 @@ class EmulatorBackend(ExactBackend):
         self, circuit: NativeCircuit, qubits: list[int]
     ) -> Iterator[tuple[Matrix, Sequence[int]]]:
         for layer in self.layers(circuit.gates):
-            yield from ((superoperator([gate.matrix]), gate.qubits) for gate in layer)
+            for gate in layer:
+                matrix = gate.matrix
+                both = matrix[:, None, :, None] * matrix.conj()[:, None]  # faster than np.kron
+                yield both.reshape(matrix.size, -1), gate.qubits
             key = tuple(gate[:2] for gate in layer), *qubits
             if key not in self._noise:
-                self._noise[key] = self.noise_after(layer, qubits)
+                self._noise[key] = _merged(self.noise_after(layer, qubits))
             yield from self._noise[key]
         readout = "readout", tuple(circuit.measured), *qubits
         if readout not in self._noise:
             self._noise[readout] = self.readout_noise(circuit.measured, qubits)
         yield from self._noise[readout]
+
+
+def _merged(channels: Channels) -> Channels:
+    """Multiplies out neighbours that act on the same qubits."""
+    merged: Channels = []
+    for matrix, qubits in channels:
+        if merged and list(merged[-1][1]) == list(qubits):
+            matrix = matrix @ merged.pop()[0]
+        merged.append((matrix, qubits))
+    return merged

@@ -7,7 +7,7 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
-from geoqae._checks import real, whole
+from geoqae._checks import checked_range, real, whole
 from geoqae._text import plural
 from geoqae.circuits.circuit import Circuit
 from geoqae.circuits.problem import Problem, objective_qubits, read_source
@@ -99,7 +99,9 @@ def integrate(
     if encoding.span == 0:
         return _constant(scaling, options.get("confidence", 0.95))
     if left is not None:
-        options["epsilon"] = _epsilon(left / encoding.span, steepest_slope(grid), tolerance)
+        lowest = (checked_range(options.get("amplitude_range")) or (0,))[0]
+        angle = _epsilon(left / encoding.span, steepest_slope(grid), tolerance)
+        options["epsilon"] = angle * math.sqrt(1 - lowest**2)
     return cast(
         Integral, run_task(task_for(encoding.problem, named, options, scaling), named, options)
     )
@@ -181,7 +183,7 @@ def _statistical_budget(
 def _epsilon(error: float, slope: float, tolerance: float | None) -> float:
     """The error of θ that keeps P within `error`: P moves by at most slope·ε + ε².
 
-    A plan's epsilon is kept at amplitudes near 0, where it equals the error of θ.
+    A plan keeps epsilon at the lowest amplitude, where it is this error times cos θ.
     """
     epsilon = 2 * error / (slope + math.sqrt(slope**2 + 4 * error))
     if epsilon < MIN_EPSILON:
