@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 DEMO = (
-    "geoqae run examples/two_qubits.qasm --epsilon 1e-3 --seed 7 "
+    "geoqae run examples/two_qubits.qasm --epsilon 1e-3 --seed 3 "
     "--backend pennylane:lightning.qubit --backend cirq:simulator --backend braket:braket_sv"
 )
 COMMANDS = {

@@ -28,7 +28,7 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[int, int], None]]:
         progress.TimeElapsedColumn(),
     )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("")
+        task = bar.add_task("", total=None)
         yield lambda finished, total: bar.update(task, completed=finished, total=total)
 
 

@@ -150,6 +150,13 @@ def _estimate(
             for device, check in zip(joint.devices, checks, strict=True)
             if check.verdict == "rejected"
         ]
+    else:
+        warnings += [
+            f"{device.name} alone is rejected (p = {check.p_value:.2g}), which among "
+            f"{len(checks)} devices is within chance."
+            for device, check in zip(joint.devices, checks, strict=True)
+            if check.verdict == "rejected"
+        ]
     if doubt:
         warnings.append(f"The counts cannot confirm the model: {doubt}.")
     rivals = _rivals(wide, joint.x)

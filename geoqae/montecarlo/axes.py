@@ -71,7 +71,8 @@ class Continuous(Axis):
             inner = (
                 inner[~(np.abs(inner - end) < 1e-13 * abs(end))] if math.isfinite(end) else inner
             )
-        points = np.concatenate([inner, self._support, np.clip(self._limits or (), *self._support)])
+        limits = np.array(self._limits or ()).clip(self._support[0], self._support[1])
+        points = np.concatenate([inner, self._support, limits])
         edges = np.unique(points[np.isfinite(points)])
         below, above = self._law.cdf(edges), self._law.sf(edges)
         # Each half uses the function that is accurate there.
