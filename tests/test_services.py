@@ -328,7 +328,8 @@ def test_a_continued_run_counts_todays_prices_and_keeps_its_twirl(braket_service
 def test_only_stalled_jobs_whose_move_is_affordable_are_cancelled(vendor):
     spec, service = vendor
     service.faults.extend(["stall"] * 4)
-    result = run(f"{spec},timeout=0.2", "model,price_per_shot=0.1", aim="dollars", max_cost=45)
+    dearer = "model,eta=0.05,price_per_shot=0.115"  # the limit leaves room for one job here
+    result = run(f"{spec},timeout=0.2", dearer, aim="dollars", max_cost=45)
     assert Counter(task["state"] for task in service.tasks.values()) == {
         "queued": 3,
         "cancelled": 1,
