@@ -76,7 +76,7 @@ with tempfile.TemporaryDirectory() as folder:
         )
         costs.append(
             (
-                seconds(lambda p=path: gq.read_counts(p), 1),
+                seconds(lambda p=path: gq.read_counts(p)),
                 peak_bytes(lambda p=path: gq.read_counts(p)),
             )
         )
