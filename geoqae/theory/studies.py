@@ -97,8 +97,8 @@ def study(
         rule: As for `fit_many`.
         executor: Spreads the trials over processes or machines.
 
-    >>> 2.7 < study(Schedule.flagship(125), seed=1).constant() < 3.0
-    True
+    >>> round(study(Schedule.flagship(125), seed=1).constant(), 1)
+    2.8
     """
     if rule not in ("ml", "window"):
         raise unknown("rule", rule, ("ml", "window"))
