@@ -1,5 +1,6 @@
 """The certified search against Algorithm 1 in blocked BLAS, and the cost of fitting noise."""
 
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,7 +14,7 @@ from geoqae.theory.grid_search import grid_fit
 from timing import peak_bytes, seconds
 
 # isort: split
-from hard_cases import hard_case, shortfall
+from hard_cases import deep_fit, hard_case, shortfall
 from support import chances, draw
 
 rng = np.random.default_rng(10)
@@ -43,6 +44,11 @@ print(
     "10,000 hard cases: worst shortfall "
     f"{max(shortfall(hard_case(rng)) for _ in range(10_000)):.1e}"
 )
+
+if sys.platform == "linux":
+    with tempfile.TemporaryDirectory() as cache:
+        for kernels in ("compiling the kernels", "with them cached"):
+            print(f"depth 1e8, {kernels}: {deep_fit(NUMBA_CACHE_DIR=cache)[1]:.0f} MB")
 
 
 def fleet(copies):

@@ -82,6 +82,9 @@ def promise():
             f"{schedule.queries * epsilon:.2f}/ε "
             f"queries; planned in {seconds(planning):.3f} s"
         )
+    for limit in ({"amplitude_range": (0.6, 0.9)}, {"max_depth": 64}):
+        planning = partial(gq.plan, epsilon=1e-3, **limit)
+        print(f"epsilon 0.001 with {limit}: planned in {seconds(planning, 1):.1f} s")
 
 
 def _three_devices(seed):

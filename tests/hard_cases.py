@@ -1,5 +1,9 @@
 """Awkward counts, and a brute-force check of their fit. The benchmarks use these too."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 from scipy.special import xlogy
 
@@ -56,3 +60,18 @@ def shortfall(case):
         )
     fitted = gq.fit_many(gq.Schedule(depths, shots), [hits], eta, floor=floor)
     return log_likelihood(case, centres).max() - log_likelihood(case, fitted)[0]
+
+
+def deep_fit(**variables):
+    """The error and peak megabytes of a fit at depth 1e8, in a process of its own (Linux only)."""
+    program = """
+import numpy as np, geoqae as gq
+s = gq.Schedule.depth_limited(10**8, 4)
+hits = np.random.default_rng(0).binomial(s.shots, np.sin((2 * np.array(s.depths) + 1) * 0.7) ** 2)
+result = gq.fit(gq.Counts(s.depths, s.shots, hits), eta=0)
+print(abs(result.theta - 0.7), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+    error, kilobytes = subprocess.check_output(
+        [sys.executable, "-c", program], env=os.environ | variables, text=True
+    ).split()
+    return float(error), int(kilobytes) / 1000

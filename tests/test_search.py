@@ -1,6 +1,5 @@
 """The certified search, against grids that share none of its code."""
 
-import subprocess
 import sys
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 
 import geoqae as gq
 from geoqae.theory.grid_search import grid_fit
-from hard_cases import hard_case, shortfall
+from hard_cases import deep_fit, hard_case, shortfall
 from support import chances
 
 
@@ -44,17 +43,10 @@ def test_one_rung_has_a_closed_form():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory from /proc")
 def test_depth_1e8_in_under_300_megabytes():
-    program = """
-import numpy as np, geoqae as gq
-s = gq.Schedule.depth_limited(10**8, 4)
-hits = np.random.default_rng(0).binomial(s.shots, np.sin((2 * np.array(s.depths) + 1) * 0.7) ** 2)
-result = gq.fit(gq.Counts(s.depths, s.shots, hits), eta=0)
-print(abs(result.theta - 0.7), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
     gq.fit(gq.Counts([0, 1], [9, 9], [3, 8]), eta=0)  # compiles, which is not what is measured
-    error, kilobytes = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert float(error) < 1e-8
-    assert int(kilobytes) < 300_000
+    error, megabytes = deep_fit()
+    assert error < 1e-8
+    assert megabytes < 300
 
 
 def test_a_lone_deep_rung_is_ambiguous_and_says_so():
