@@ -82,9 +82,12 @@ def promise():
             f"{schedule.queries * epsilon:.2f}/ε "
             f"queries; planned in {seconds(planning):.3f} s"
         )
-    for limit in ({"amplitude_range": (0.6, 0.9)}, {"max_depth": 64}):
-        planning = partial(gq.plan, epsilon=1e-3, **limit)
-        print(f"epsilon 0.001 with {limit}: planned in {seconds(planning, 1):.1f} s")
+    for goal in (
+        {"epsilon": 1e-3, "amplitude_range": (0.6, 0.9)},
+        {"epsilon": 1e-7, "amplitude_range": (0.6, 0.9)},
+        {"epsilon": 1e-3, "max_depth": 64},
+    ):
+        print(f"{goal}: planned in {seconds(partial(gq.plan, **goal), 1):.1f} s")
 
 
 def _three_devices(seed):
