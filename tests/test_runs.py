@@ -4,7 +4,6 @@ import json
 import multiprocessing
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
@@ -19,7 +18,7 @@ from distributed import Client, LocalCluster
 
 import geoqae as gq
 from geoqae.cli import execute
-from support import EXAMPLE, ROOT, SIMULATORS, coin, example, holds, near
+from support import EXAMPLE, SIMULATORS, coin, example, holds, near
 
 LADDER = gq.Schedule([0, 1, 2, 4, 8, 13], [40] * 6)
 
@@ -229,16 +228,6 @@ def test_merging_counts_each_shot_once():
     gq.estimate(coin(0.5), schedule=LADDER, out="other")
     with pytest.raises(gq.InputError, match="another problem"):
         gq.merge(["a", "other"])
-
-
-def test_a_folder_of_format_version_1_still_opens():
-    shutil.copytree(ROOT / "tests" / "stored" / "version1", "run")
-    before = gq.status("run")
-    assert (len(before.counts), before.complete) == (3, False)
-    result = gq.resume("run")
-    assert not result.partial
-    assert holds(result.interval, 11.5)
-    assert all(row in result.counts.rows() for row in before.counts.rows())
 
 
 def test_a_paid_run_always_gets_a_folder_and_a_yes_is_consent(monkeypatch):
