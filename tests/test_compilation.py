@@ -8,9 +8,9 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Statevector
 
 import geoqae as gq
-from geoqae.circuits.compiler import compile_problem, entanglers
-from geoqae.circuits.native import ENTANGLERS, native_circuit
-from geoqae.circuits.target import Target
+from geoqae.compilation.compiler import compile_problem, entanglers
+from geoqae.compilation.native_gates import ENTANGLERS, native_circuit
+from geoqae.compilation.target import Target
 from geoqae.execution.native import Compiler
 from support import amplified, coin, example
 

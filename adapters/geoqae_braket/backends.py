@@ -13,9 +13,9 @@ from braket.devices import Device, LocalSimulator
 
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae.circuits.circuit import Gate
+from geoqae.circuits.formats.to_qiskit import narrowed
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import marginal
-from geoqae.circuits.to_qiskit import narrowed
 from geoqae.errors import InputError
 from geoqae.execution.backend import Backend, DirectBackend
 from geoqae.execution.memory import widest

@@ -8,9 +8,9 @@ from braket.emulation.local_emulator import LocalEmulator
 from braket.schema_common import BraketSchemaBase
 
 from geoqae._text import brief, read_text
-from geoqae.circuits.native import NativeCircuit, NativeGate
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import superoperator
+from geoqae.compilation.native_gates import NativeCircuit, NativeGate
 from geoqae.errors import InputError
 from geoqae.execution.backend import Job
 from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend

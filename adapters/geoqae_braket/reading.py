@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from geoqae._checks import Matrix
-from geoqae.circuits.building import Builder, refuse
+from geoqae.circuits.builder import Builder, refuse
 from geoqae.errors import InputError
 from geoqae.inference.histograms import Histogram, histogram_of
 

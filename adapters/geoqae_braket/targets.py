@@ -6,7 +6,7 @@ from typing import Any
 from braket.emulation.device_emulator_properties import DeviceEmulatorProperties
 
 from geoqae._checks import real
-from geoqae.circuits.target import Target
+from geoqae.compilation.target import Target
 from geoqae.errors import InputError
 
 # Braket's price list and quotas, which no capabilities document holds.

@@ -6,7 +6,7 @@ from typing import Any
 from braket.circuits import Circuit, Instruction, gates, noises
 
 from geoqae.circuits.circuit import Gate, X, Z, euler_angles, same
-from geoqae.circuits.native import NativeCircuit, NativeGate
+from geoqae.compilation.native_gates import NativeCircuit, NativeGate
 
 _NATIVE = {
     "rx": gates.Rx,

@@ -10,10 +10,10 @@ from cirq_google.engine import SimulatedLocalProcessor, virtual_engine_factory
 from cirq_google.engine.engine_client import EngineException
 
 from geoqae._text import brief
-from geoqae.circuits.native import NativeCircuit, NativeGate, moments
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import superoperator
-from geoqae.circuits.target import Target
+from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments
+from geoqae.compilation.target import Target
 from geoqae.errors import BackendError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend

@@ -9,9 +9,9 @@ import cirq_ionq
 import numpy as np
 
 from geoqae._text import brief
-from geoqae.circuits.native import NativeCircuit
 from geoqae.circuits.problem import Problem
-from geoqae.circuits.target import Target
+from geoqae.compilation.native_gates import NativeCircuit
+from geoqae.compilation.target import Target
 from geoqae.errors import BackendError, InputError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.native import Compiler

@@ -6,7 +6,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from geoqae.circuits.building import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
 from geoqae.errors import InputError
 from geoqae.inference.histograms import Histogram, histogram_of
 

@@ -7,7 +7,7 @@ from typing import Any
 import cirq
 
 from geoqae.circuits.circuit import Gate, X, Z, same
-from geoqae.circuits.native import NativeCircuit, NativeGate, moments
+from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments
 
 KEY = "objective"
 

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qp
 
 from geoqae._text import brief
-from geoqae.circuits.building import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
 from geoqae.errors import ConversionError, GeoqaeError, InputError, UnsupportedCircuitError
 from geoqae.inference.histograms import Histogram
 from geoqae_pennylane import LOCK

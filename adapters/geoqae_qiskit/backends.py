@@ -11,8 +11,8 @@ from qiskit.quantum_info import Operator, Statevector
 
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae.circuits.circuit import Gate
+from geoqae.circuits.formats.to_qiskit import measured_circuit
 from geoqae.circuits.problem import Problem
-from geoqae.circuits.to_qiskit import measured_circuit
 from geoqae.errors import InputError
 from geoqae.execution.backend import Backend, DirectBackend, Job
 from geoqae.execution.memory import widest

@@ -5,8 +5,8 @@ from typing import Any
 from qiskit import QuantumCircuit, primitives, result
 from qiskit.circuit import Instruction
 
-from geoqae.circuits.building import Builder
-from geoqae.circuits.from_qiskit import read_qiskit
+from geoqae.circuits.builder import Builder
+from geoqae.circuits.formats.from_qiskit import read_qiskit
 from geoqae.errors import InputError
 from geoqae.inference.histograms import Histogram
 

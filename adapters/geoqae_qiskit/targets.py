@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from geoqae.circuits.target import Target
+from geoqae.compilation.target import Target
 from geoqae.errors import InputError
 
 _ENTANGLERS = {"cz": "cz", "ecr": "ecr", "cx": "cx", "rzz": "zz", "rxx": "xx", "iswap": "iswap"}

@@ -7,8 +7,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import library
 
 from geoqae.circuits.circuit import Gate
-from geoqae.circuits.native import NativeCircuit
-from geoqae.circuits.to_qiskit import to_qiskit
+from geoqae.circuits.formats.to_qiskit import to_qiskit
+from geoqae.compilation.native_gates import NativeCircuit
 
 _DENSE_QUBITS = 6
 

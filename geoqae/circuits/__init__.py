@@ -1,1 +1,1 @@
-"""The neutral circuit, Problem, the Grover iterate, compilation and twirling."""
+"""The neutral circuit, `Problem`, and the Grover iterate."""

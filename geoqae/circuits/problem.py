@@ -13,7 +13,7 @@ import numpy as np
 from geoqae._adapters import ask_adapters
 from geoqae._bits import good_strings
 from geoqae._checks import Floats
-from geoqae.circuits.building import Builder
+from geoqae.circuits.builder import Builder
 from geoqae.circuits.circuit import (
     Circuit,
     Gate,
@@ -112,7 +112,7 @@ def read_source(circuit: Any) -> Builder:
     if isinstance(circuit, Circuit):
         return _neutral(circuit.operations, range(circuit.width))
     if isinstance(circuit, str | os.PathLike):
-        from geoqae.circuits.qasm import read_qasm
+        from geoqae.circuits.formats.openqasm import read_qasm
 
         return read_qasm(circuit)
     source: Builder | None = ask_adapters("reading", "read_circuit", circuit)

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 
 from geoqae._checks import Floats, Matrix
-from geoqae.circuits.native import NativeCircuit, NativeGate
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import apply_channels, marginal, zero_state
+from geoqae.compilation.native_gates import NativeCircuit, NativeGate
 from geoqae.execution.backend import ExactBackend
 from geoqae.execution.native import Compiler
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from geoqae.circuits.compiler import Compiled, compile_problem
-from geoqae.circuits.native import NativeCircuit, NativeGate, moments, native_circuit
+from geoqae.circuits.formats.to_qiskit import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
-from geoqae.circuits.target import Target
-from geoqae.circuits.to_qiskit import TRANSPILER_LOCK
-from geoqae.circuits.twirling import readout_flips
+from geoqae.compilation.compiler import Compiled, compile_problem
+from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments, native_circuit
+from geoqae.compilation.target import Target
+from geoqae.compilation.twirling import readout_flips
 from geoqae.execution.backend import Job
 from geoqae.schedules.capabilities import Capabilities
 

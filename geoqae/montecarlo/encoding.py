@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoqae._checks import Floats
-from geoqae.circuits.building import load_weights
+from geoqae.circuits.builder import load_weights
 from geoqae.circuits.circuit import Circuit, Multiplexer, Operation
 from geoqae.circuits.problem import Problem
 from geoqae.montecarlo.grid import Grid

@@ -19,14 +19,14 @@ from geoqae.circuits.circuit import (
     expanded,
     inverse,
 )
+from geoqae.circuits.formats.to_qiskit import synthesise
 from geoqae.circuits.grover import good_cubes
 from geoqae.circuits.problem import Problem
-from geoqae.circuits.reflections import Style, reflect
-from geoqae.circuits.routing import Router
 from geoqae.circuits.simulation import evolve, zero_state
-from geoqae.circuits.target import Target
-from geoqae.circuits.to_qiskit import synthesise
-from geoqae.circuits.trimming import trimmed
+from geoqae.compilation.reflections import Style, reflect
+from geoqae.compilation.routing import Router
+from geoqae.compilation.target import Target
+from geoqae.compilation.trimming import trimmed
 from geoqae.errors import ConversionError, InputError
 
 TOLERANCE = 1e-7  # on the distance between a compiled state and its source's

@@ -8,7 +8,7 @@ from qiskit import circuit as qc
 from qiskit.circuit import library
 from qiskit.quantum_info import Clifford, Operator, Statevector
 
-from geoqae.circuits.building import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
 
 
 def read_qiskit(circuit: Any, names: Sequence[Sequence[Hashable]] | None = None) -> Builder:

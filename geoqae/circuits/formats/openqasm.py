@@ -11,9 +11,9 @@ from typing import Any
 from qiskit import qasm2, qasm3
 
 from geoqae._text import PathLike, brief, read_text
-from geoqae.circuits.building import Builder
-from geoqae.circuits.dialects import blank_comments, standard_qasm2, standard_qasm3
-from geoqae.circuits.from_qiskit import read_qiskit
+from geoqae.circuits.builder import Builder
+from geoqae.circuits.formats.dialects import blank_comments, standard_qasm2, standard_qasm3
+from geoqae.circuits.formats.from_qiskit import read_qiskit
 from geoqae.errors import InputError, UnsupportedCircuitError
 
 MAX_MEGABYTES = 20

@@ -12,7 +12,7 @@ from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import SabreLayout
 
 from geoqae.circuits.circuit import SWAP, Gate
-from geoqae.circuits.target import Target
+from geoqae.compilation.target import Target
 
 _PLACEMENTS_TRIED = 20_000
 

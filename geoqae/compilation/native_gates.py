@@ -11,8 +11,8 @@ from qiskit.synthesis import TwoQubitWeylDecomposition
 
 from geoqae._checks import Matrix
 from geoqae.circuits.circuit import I2, Gate, X, Y, Z, euler_angles, rotation
-from geoqae.circuits.compiler import Compiled
-from geoqae.circuits.twirling import frames, readout_flips
+from geoqae.compilation.compiler import Compiled
+from geoqae.compilation.twirling import frames, readout_flips
 
 PI = math.pi
 _Steps = list[tuple[str, tuple[float, ...]]]

@@ -15,7 +15,7 @@ class Target:
 
     Attributes:
         family: The one-qubit gates: "rx_rz", "sx_rz", "prx", "gpi", "phased_xz" or "u".
-        entangler: The two-qubit gate, a key of `geoqae.circuits.native.ENTANGLERS`.
+        entangler: The two-qubit gate, a key of `geoqae.compilation.native_gates.ENTANGLERS`.
         gate_errors: The error of a one-qubit gate, for each qubit.
         readout_errors: The error of a measurement, for each qubit.
         edges: The entangler's error for each pair, in the order in which it may be applied.

@@ -1,0 +1,1 @@
+"""OpenQASM and Qiskit, to and from the neutral circuit."""
