@@ -12,7 +12,7 @@ import numpy as np
 
 import geoqae.schedules
 from geoqae.inference.likelihood import ladder_table
-from geoqae.inference.simulation import simulate_fits
+from geoqae.inference.simulated_fits import simulate_fits
 from geoqae.schedules.promise import dense_ladder, noiseless_width
 
 CONFIDENCES = [0.5, 0.68, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999]

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import geoqae as gq
-from geoqae.inference.integral import as_integral
 from geoqae.montecarlo.distributions import factors_of
 from geoqae.montecarlo.encoding import encode_grid
 from geoqae.montecarlo.grid import Gridder
+from geoqae.montecarlo.integral import as_integral
 from geoqae.montecarlo.integrand import Integrand
 from timing import ROOT, seconds
 

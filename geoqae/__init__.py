@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from geoqae import theory
     from geoqae.circuits.problem import Problem
+    from geoqae.counts.counts import Counts
+    from geoqae.counts.files import read_counts, write_counts
     from geoqae.errors import (
         BackendError,
         ConversionError,
@@ -26,13 +28,11 @@ if TYPE_CHECKING:
     from geoqae.execution.registry import backend, register_backend
     from geoqae.execution.results import RunStatus
     from geoqae.execution.stored import cancel, merge, resume, status
-    from geoqae.inference.batch import fit_many
-    from geoqae.inference.counts import Counts
     from geoqae.inference.estimate import Estimate
-    from geoqae.inference.files import read_counts, write_counts
     from geoqae.inference.fitting import fit
-    from geoqae.inference.integral import Integral
+    from geoqae.inference.search.many_trials import fit_many
     from geoqae.montecarlo.distributions import Loader, LogNormal, Table
+    from geoqae.montecarlo.integral import Integral
     from geoqae.montecarlo.integration import integrate
     from geoqae.reporting import plots
     from geoqae.schedules.capabilities import Capabilities
@@ -50,12 +50,12 @@ _HOMES = {
     "execution.registry": "backend register_backend",
     "execution.results": "RunStatus",
     "execution.stored": "cancel merge resume status",
-    "inference.batch": "fit_many",
-    "inference.counts": "Counts",
+    "inference.search.many_trials": "fit_many",
+    "counts.counts": "Counts",
     "inference.estimate": "Estimate",
-    "inference.files": "read_counts write_counts",
+    "counts.files": "read_counts write_counts",
     "inference.fitting": "fit",
-    "inference.integral": "Integral",
+    "montecarlo.integral": "Integral",
     "montecarlo.distributions": "Loader LogNormal Table",
     "montecarlo.integration": "integrate",
     "schedules.capabilities": "Capabilities",

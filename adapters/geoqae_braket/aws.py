@@ -14,10 +14,10 @@ from braket.task_result import ProgramSetExecutableFailure
 
 from geoqae._text import brief
 from geoqae.circuits.problem import Problem
+from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.native import Compiler
-from geoqae.inference.counts import Counts
 from geoqae.schedules.capabilities import Capabilities
 from geoqae_braket import writing
 from geoqae_braket.results import readings_of

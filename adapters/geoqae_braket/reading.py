@@ -9,8 +9,8 @@ from scipy.linalg import schur
 
 from geoqae._checks import Matrix
 from geoqae.circuits.builder import Builder, refuse
+from geoqae.counts.histograms import Histogram, histogram_of
 from geoqae.errors import InputError
-from geoqae.inference.histograms import Histogram, histogram_of
 
 
 def read_circuit(subject: Any) -> Builder | None:

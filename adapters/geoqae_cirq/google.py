@@ -14,12 +14,12 @@ from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import superoperator
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments
 from geoqae.compilation.target import Target
+from geoqae.counts.counts import Counts
+from geoqae.counts.histograms import histogram_of
 from geoqae.errors import BackendError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
 from geoqae.execution.native import Compiler
-from geoqae.inference.counts import Counts
-from geoqae.inference.histograms import histogram_of
 from geoqae.schedules.capabilities import Capabilities
 from geoqae_cirq.writing import KEY, google_circuit, google_moment
 

@@ -12,11 +12,11 @@ from geoqae._text import brief
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.native_gates import NativeCircuit
 from geoqae.compilation.target import Target
+from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.native import Compiler
 from geoqae.execution.workers import call_within
-from geoqae.inference.counts import Counts
 from geoqae.schedules.capabilities import Capabilities
 
 _JOBS_SEARCHED = 2000

@@ -7,8 +7,8 @@ import cirq
 import numpy as np
 
 from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.counts.histograms import Histogram, histogram_of
 from geoqae.errors import InputError
-from geoqae.inference.histograms import Histogram, histogram_of
 
 
 def read_circuit(subject: Any) -> Builder | None:

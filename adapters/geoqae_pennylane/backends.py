@@ -11,6 +11,7 @@ from geoqae._text import brief
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import apply_matrix
+from geoqae.counts.histograms import count_hits
 from geoqae.errors import InputError
 from geoqae.execution.backend import Backend, DirectBackend
 from geoqae.execution.memory import widest
@@ -21,7 +22,6 @@ from geoqae.execution.simulator import (
     narrow_gates,
     sampler_capabilities,
 )
-from geoqae.inference.histograms import count_hits
 from geoqae.schedules.capabilities import Capabilities
 from geoqae_pennylane import LOCK, writing
 

@@ -10,8 +10,8 @@ import pennylane as qp
 
 from geoqae._text import brief
 from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.counts.histograms import Histogram
 from geoqae.errors import ConversionError, GeoqaeError, InputError, UnsupportedCircuitError
-from geoqae.inference.histograms import Histogram
 from geoqae_pennylane import LOCK
 
 

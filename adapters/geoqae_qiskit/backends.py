@@ -13,13 +13,13 @@ from geoqae._checks import Floats, Matrix, unknown
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.formats.to_qiskit import measured_circuit
 from geoqae.circuits.problem import Problem
+from geoqae.counts.histograms import count_hits
 from geoqae.errors import InputError
 from geoqae.execution.backend import Backend, DirectBackend, Job
 from geoqae.execution.memory import widest
 from geoqae.execution.native import Compiler
 from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options
 from geoqae.execution.simulator import MAX_BUILT_GATES, SimulatorBackend, sampler_capabilities
-from geoqae.inference.histograms import count_hits
 from geoqae.schedules.capabilities import Capabilities
 from geoqae_qiskit import writing
 from geoqae_qiskit.targets import read_target

@@ -7,8 +7,8 @@ from qiskit.circuit import Instruction
 
 from geoqae.circuits.builder import Builder
 from geoqae.circuits.formats.from_qiskit import read_qiskit
+from geoqae.counts.histograms import Histogram
 from geoqae.errors import InputError
-from geoqae.inference.histograms import Histogram
 
 
 def read_circuit(subject: Any) -> Builder | None:

@@ -15,7 +15,7 @@ from geoqae.execution.launch import RunOptions, Task, launch
 from geoqae.execution.registry import capabilities_of, named_backends
 from geoqae.execution.results import RunStatus, estimate_of, saved, status_of
 from geoqae.inference.estimate import Estimate
-from geoqae.inference.integral import Scaling
+from geoqae.montecarlo.integral import Scaling
 from geoqae.schedules.goal import Goal, GoalOptions
 from geoqae.schedules.plan import Plan
 from geoqae.schedules.planner import make_plan

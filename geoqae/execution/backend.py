@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from geoqae.circuits.problem import Problem
+from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError
 from geoqae.execution.options import Settings
-from geoqae.inference.counts import Counts
 from geoqae.schedules.capabilities import Capabilities
 
 Status = Literal["pending", "done", "failed"]

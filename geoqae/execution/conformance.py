@@ -10,10 +10,10 @@ from typing import Any
 
 from geoqae.circuits.circuit import I2, Circuit, Gate, H, X, Y, rotation
 from geoqae.circuits.problem import Problem
+from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError
 from geoqae.execution.backend import Backend, Job
 from geoqae.execution.registry import backend, capabilities_of
-from geoqae.inference.counts import Counts
 
 _SHOTS = 400
 _FIFTH = Gate(rotation(Y, 2 * math.asin(math.sqrt(0.2))), (0,))

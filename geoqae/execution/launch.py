@@ -23,8 +23,8 @@ from geoqae.execution.ledger import Ledger, counts_of
 from geoqae.execution.manifest import Manifest, package_versions, read_manifest
 from geoqae.execution.registry import capabilities_of
 from geoqae.execution.results import resume_command
-from geoqae.inference.integral import Scaling
 from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
+from geoqae.montecarlo.integral import Scaling
 from geoqae.schedules.plan import Plan
 
 DEFAULT_FOLDER = "geoqae-runs"

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from geoqae.counts.counts import Counts
 from geoqae.execution.backend import Job
 from geoqae.execution.journal import Journal, Record, read_records
 from geoqae.execution.manifest import Manifest
-from geoqae.inference.counts import Counts
 from geoqae.schedules.sharing import Batch
 
 State = Literal["waiting", "sending", "flying", "done", "moved", "abandoned"]

@@ -13,8 +13,8 @@ from typing import Any
 from geoqae._text import brief
 from geoqae.circuits.problem import Problem, decode, encode
 from geoqae.errors import InputError
-from geoqae.inference.integral import Scaling
 from geoqae.inference.noise import Noise
+from geoqae.montecarlo.integral import Scaling
 from geoqae.schedules.capabilities import Capabilities
 from geoqae.schedules.sharing import Batch
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from geoqae._display import Displayed
 from geoqae._text import brief, plural
+from geoqae.counts.counts import Counts
+from geoqae.counts.files import write_counts
 from geoqae.errors import RunError
 from geoqae.execution.journal import write_whole
 from geoqae.execution.ledger import Entry, Ledger, State, counts_of
-from geoqae.inference.counts import Counts
 from geoqae.inference.estimate import Estimate, RunInfo
-from geoqae.inference.files import write_counts
 from geoqae.inference.fitting import fit_noises
-from geoqae.inference.integral import as_integral
+from geoqae.montecarlo.integral import as_integral
 
 FORMAT_VERSION = 1
 _SHOWN_STATES: dict[State, str] = {

@@ -1,1 +1,1 @@
-"""Counts, noise models, the likelihood, its global search, intervals and goodness of fit."""
+"""Noise models, the likelihood, the fit and its result."""

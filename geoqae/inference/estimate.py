@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from geoqae._display import Displayed
-from geoqae.inference.counts import Counts
-from geoqae.inference.verdicts import Verdict
+from geoqae.counts.counts import Counts
+from geoqae.inference.checks.verdicts import Verdict
 
 FORMAT_VERSION = 1
 Interval = tuple[float, float]

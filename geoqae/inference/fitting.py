@@ -7,15 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from geoqae._checks import checked_range, real
+from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
-from geoqae.inference.counts import Counts
-from geoqae.inference.estimate import DeviceFit, Estimate, Interval, Rival
-from geoqae.inference.information import best_depth
-from geoqae.inference.joint import DeviceData, JointFit, span_of
-from geoqae.inference.likelihood import QUARTER_TURN
-from geoqae.inference.misfit import angle_dispersion, spread_test
-from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
-from geoqae.inference.verdicts import (
+from geoqae.inference.checks.misfit import angle_dispersion, spread_test
+from geoqae.inference.checks.verdicts import (
     DeviceCheck,
     check_devices,
     doubt_about,
@@ -24,6 +19,11 @@ from geoqae.inference.verdicts import (
     rejects,
     verdict_of,
 )
+from geoqae.inference.estimate import DeviceFit, Estimate, Interval, Rival
+from geoqae.inference.information import best_depth
+from geoqae.inference.joint_fit import DeviceData, JointFit, span_of
+from geoqae.inference.likelihood import QUARTER_TURN
+from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
 
 MAX_DEVICES = 500
 MAX_RUNGS = 20_000

@@ -43,7 +43,7 @@ class Noise:
         return self.fits_eta + (self.readout is None)
 
     def row(self, floor: float) -> list[float]:
-        """This model in the columns of `geoqae.inference.nuisance`."""
+        """This model in the columns of `geoqae.inference.search.noise_bounds`."""
         rate, loss = to_rate(self.eta or 0.0), to_rate(self.readout or 0.0)
         rates = (0.0, to_rate(MAX_ETA)) if self.fits_eta else (rate, rate)
         losses = (0.0, to_rate(MAX_READOUT)) if self.readout is None else (loss, loss)

@@ -12,16 +12,16 @@ from geoqae._text import plural
 from geoqae.circuits.circuit import Circuit
 from geoqae.circuits.problem import Problem, objective_qubits, read_source
 from geoqae.circuits.simulation import evolve, marginal, zero_state
+from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
 from geoqae.execution.api import Options, check_keywords, run_task, task_for
 from geoqae.execution.backend import Backend
 from geoqae.execution.registry import named_backends
-from geoqae.inference.counts import Counts
 from geoqae.inference.estimate import Estimate
-from geoqae.inference.integral import Integral, Scaling, as_integral
 from geoqae.montecarlo.distributions import Loader, factors_of, finite_array
 from geoqae.montecarlo.encoding import Encoding, encode_grid, encode_values, steepest_slope
 from geoqae.montecarlo.grid import MAX_QUBITS, Grid, Gridder
+from geoqae.montecarlo.integral import Integral, Scaling, as_integral
 from geoqae.montecarlo.integrand import Integrand
 from geoqae.schedules.goal import MIN_EPSILON
 

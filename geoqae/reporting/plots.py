@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from geoqae._checks import Floats, Integers
 from geoqae._text import printable
-from geoqae.inference.counts import pooled
+from geoqae.counts.counts import pooled
+from geoqae.inference.checks.misfit import signed_deviances
 from geoqae.inference.estimate import Estimate
 from geoqae.inference.likelihood import VISIBILITY, hit_probabilities, ladder_table
-from geoqae.inference.misfit import signed_deviances
 
 __all__ = ["device_estimates", "hit_rates", "likelihood", "residuals", "visibility"]
 

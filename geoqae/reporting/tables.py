@@ -10,7 +10,7 @@ from typing import Any
 from geoqae._text import plural
 from geoqae.execution.results import RunStatus
 from geoqae.inference.estimate import Estimate, Interval
-from geoqae.inference.integral import Integral
+from geoqae.montecarlo.integral import Integral
 from geoqae.schedules.plan import Plan
 
 

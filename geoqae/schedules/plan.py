@@ -58,7 +58,7 @@ class Plan(Displayed):
     def predicted_error(self) -> float:
         """The simulated error at `confidence`, for amplitudes uniform in (0.1, 0.9), as in the
         paper, or in the known range."""
-        from geoqae.inference.simulation import PAPER_RANGE
+        from geoqae.inference.simulated_fits import PAPER_RANGE
         from geoqae.schedules.prediction import Predictor
 
         predictor = Predictor(self.capabilities, self.floor, self._goal)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoqae._checks import Floats
-from geoqae.inference.joint import normal_quantile, span_of
+from geoqae.inference.joint_fit import normal_quantile, span_of
 from geoqae.inference.likelihood import ladder_table, rung_information
-from geoqae.inference.simulation import simulate_fits
+from geoqae.inference.simulated_fits import simulate_fits
 from geoqae.schedules.goal import Goal
 from geoqae.schedules.sharing import Fleet, Share, planned_eta, shot_information
 

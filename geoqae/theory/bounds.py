@@ -10,7 +10,7 @@ from scipy.special import erf
 from geoqae._checks import Floats, checked_range, real, whole
 from geoqae.inference.likelihood import TINY, hit_probabilities, ladder_table, rung_information
 from geoqae.inference.noise import MAX_ETA
-from geoqae.inference.simulation import PAPER_RANGE
+from geoqae.inference.simulated_fits import PAPER_RANGE
 from geoqae.schedules.schedule import Schedule
 
 Range = tuple[float, float]

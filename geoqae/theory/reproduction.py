@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geoqae._checks import Floats
-from geoqae.inference.batch import fit_many
 from geoqae.inference.likelihood import TINY, hit_probabilities
+from geoqae.inference.search.many_trials import fit_many
 from geoqae.schedules.schedule import Schedule
 from geoqae.theory import published
 from geoqae.theory.bounds import (

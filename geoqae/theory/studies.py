@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from geoqae._checks import Floats, checked_range, real, unknown, whole
-from geoqae.inference.batch import Rule
-from geoqae.inference.simulation import PAPER_RANGE, simulate_fits
+from geoqae.inference.search.many_trials import Rule
+from geoqae.inference.simulated_fits import PAPER_RANGE, simulate_fits
 from geoqae.schedules.schedule import Schedule
 from geoqae.theory.bounds import ladder_of
 

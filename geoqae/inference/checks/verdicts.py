@@ -7,9 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from geoqae.inference.joint import DeviceData, JointFit
-from geoqae.inference.likelihood import SHOTS
-from geoqae.inference.misfit import (
+from geoqae.inference.checks.misfit import (
     Test,
     chi_square,
     deviance_test,
@@ -17,6 +15,8 @@ from geoqae.inference.misfit import (
     signed_deviances,
     spread_test,
 )
+from geoqae.inference.joint_fit import DeviceData, JointFit
+from geoqae.inference.likelihood import SHOTS
 
 Verdict = Literal["consistent", "rejected", "inconclusive"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from geoqae.inference.estimate import Estimate, Interval
-from geoqae.inference.joint import normal_quantile
+from geoqae.inference.joint_fit import normal_quantile
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from geoqae._checks import Floats
 from geoqae.inference.likelihood import QUARTER_TURN, ladder_information
 from geoqae.inference.noise import Noise
-from geoqae.inference.survey import survey
+from geoqae.inference.search.likelihood_cells import survey
 
 WINDOW_SIGMAS = 2.8
 

@@ -13,7 +13,7 @@ import numpy as np
 from geoqae._checks import Floats, Integers
 from geoqae.inference._jit import kernel
 from geoqae.inference.likelihood import QUARTER_TURN, deficit_at, ladder_information, least_deficit
-from geoqae.inference.nuisance import (
+from geoqae.inference.search.noise_bounds import (
     FLOOR,
     LOSS_HIGH,
     LOSS_LOW,

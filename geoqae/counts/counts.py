@@ -17,8 +17,8 @@ from geoqae._checks import (
     count_queries,
     whole_column,
 )
+from geoqae.counts.histograms import count_hits
 from geoqae.errors import InputError
-from geoqae.inference.histograms import count_hits
 
 DEFAULT_DEVICE = "device"
 

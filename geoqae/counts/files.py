@@ -15,8 +15,8 @@ from typing import Any
 
 from geoqae._checks import MAX_DEPTH, MAX_SHOTS, unknown
 from geoqae._text import PathLike, read_text
+from geoqae.counts.counts import DEFAULT_DEVICE, Counts
 from geoqae.errors import InputError
-from geoqae.inference.counts import DEFAULT_DEVICE, Counts
 
 MAX_MEGABYTES = 200
 MAX_ROWS = 5_000_000

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from geoqae._checks import Floats, Integers, real, unknown
 from geoqae.errors import InputError
 from geoqae.inference._jit import in_slices, kernel
+from geoqae.inference.intervals.posterior import window_centre
 from geoqae.inference.likelihood import (
     CALLS,
     QUARTER_TURN,
@@ -18,8 +19,7 @@ from geoqae.inference.likelihood import (
     ladder_table,
     least_deficit,
 )
-from geoqae.inference.posterior import window_centre
-from geoqae.inference.search import maximise, prefer_ends, refine
+from geoqae.inference.search.known_noise import maximise, prefer_ends, refine
 
 Rule = Literal["ml", "window"]
 

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from geoqae._checks import Floats, Integers
-from geoqae.inference.counts import Counts, pooled
+from geoqae.counts.counts import Counts, pooled
+from geoqae.inference.intervals.posterior import Posterior
 from geoqae.inference.likelihood import QUARTER_TURN, SHOTS, ladder_table, rung_information
 from geoqae.inference.noise import MAX_ETA, Noise, to_rate, to_share
-from geoqae.inference.nuisance import profile, profile_at_rate
-from geoqae.inference.posterior import Posterior
-from geoqae.inference.search import maximise
-from geoqae.inference.survey import device_deficits, survey
+from geoqae.inference.search.known_noise import maximise
+from geoqae.inference.search.likelihood_cells import device_deficits, survey
+from geoqae.inference.search.noise_bounds import profile, profile_at_rate
 
 Span = tuple[float, float]
 

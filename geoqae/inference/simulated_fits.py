@@ -3,8 +3,8 @@
 import numpy as np
 
 from geoqae._checks import Floats
-from geoqae.inference.batch import Rule, fit_trials
 from geoqae.inference.likelihood import SHOTS, hit_probabilities
+from geoqae.inference.search.many_trials import Rule, fit_trials
 
 PAPER_RANGE = (0.1, 0.9)
 _BLOCK = 50_000

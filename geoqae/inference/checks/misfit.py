@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from geoqae._checks import Floats
 from geoqae.inference._jit import kernel
-from geoqae.inference.joint import DeviceData, normal_quantile
+from geoqae.inference.joint_fit import DeviceData, normal_quantile
 from geoqae.inference.likelihood import (
     CALLS,
     QUARTER_TURN,

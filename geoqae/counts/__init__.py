@@ -1,0 +1,1 @@
+"""Counts, their files, and the frameworks' histograms."""

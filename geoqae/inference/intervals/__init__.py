@@ -1,0 +1,1 @@
+"""Intervals of θ and of the noise."""

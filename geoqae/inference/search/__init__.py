@@ -1,0 +1,1 @@
+"""Branch and bound over θ, with the noise known or unknown."""
