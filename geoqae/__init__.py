@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from geoqae import theory
+    from geoqae.backends.capabilities import Capabilities
     from geoqae.circuits.problem import Problem
     from geoqae.counts.counts import Counts
     from geoqae.counts.files import read_counts, write_counts
@@ -34,9 +35,8 @@ if TYPE_CHECKING:
     from geoqae.montecarlo.distributions import Loader, LogNormal, Table
     from geoqae.montecarlo.integral import Integral
     from geoqae.montecarlo.integration import integrate
+    from geoqae.planning.plan import Plan
     from geoqae.reporting import plots
-    from geoqae.schedules.capabilities import Capabilities
-    from geoqae.schedules.plan import Plan
     from geoqae.schedules.schedule import Schedule
 
 _HOMES = {
@@ -58,8 +58,8 @@ _HOMES = {
     "montecarlo.integral": "Integral",
     "montecarlo.distributions": "Loader LogNormal Table",
     "montecarlo.integration": "integrate",
-    "schedules.capabilities": "Capabilities",
-    "schedules.plan": "Plan",
+    "backends.capabilities": "Capabilities",
+    "planning.plan": "Plan",
     "schedules.schedule": "Schedule",
 }
 _MODULES = {"plots": "reporting.plots", "theory": "theory"}

@@ -13,12 +13,12 @@ from braket.program_sets import ProgramSet
 from braket.task_result import ProgramSetExecutableFailure
 
 from geoqae._text import brief
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.native import Compiler
-from geoqae.schedules.capabilities import Capabilities
 from geoqae_braket import writing
 from geoqae_braket.results import readings_of
 from geoqae_braket.targets import read_limits, read_target

@@ -12,6 +12,7 @@ from braket.circuits import Instruction, Noise
 from braket.devices import Device, LocalSimulator
 
 from geoqae._checks import Floats, Matrix, unknown
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.formats.to_qiskit import narrowed
 from geoqae.circuits.problem import Problem
@@ -21,7 +22,6 @@ from geoqae.execution.backend import Backend, DirectBackend
 from geoqae.execution.memory import widest
 from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
 from geoqae.execution.simulator import SimulatorBackend, narrow_gates, sampler_capabilities
-from geoqae.schedules.capabilities import Capabilities
 from geoqae_braket import ADAPTER, LOCK, writing
 from geoqae_braket.profiles import PROFILES
 from geoqae_braket.results import readings_of

@@ -8,6 +8,7 @@ from braket.emulation.local_emulator import LocalEmulator
 from braket.schema_common import BraketSchemaBase
 
 from geoqae._text import brief, read_text
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import superoperator
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate
@@ -15,7 +16,6 @@ from geoqae.errors import InputError
 from geoqae.execution.backend import Job
 from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
 from geoqae.execution.native import Compiler
-from geoqae.schedules.capabilities import Capabilities
 from geoqae_braket import LOCK, writing
 from geoqae_braket.profiles import PROFILES
 from geoqae_braket.results import readings_of

@@ -12,6 +12,7 @@ import numpy as np
 from geoqae._adapters import missing_extra
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae._text import brief
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import marginal
@@ -26,7 +27,6 @@ from geoqae.execution.simulator import (
     narrow_gates,
     sampler_capabilities,
 )
-from geoqae.schedules.capabilities import Capabilities
 from geoqae_cirq import ADAPTER, writing
 
 _ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": text, "run": text}

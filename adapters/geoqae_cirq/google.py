@@ -10,6 +10,7 @@ from cirq_google.engine import SimulatedLocalProcessor, virtual_engine_factory
 from cirq_google.engine.engine_client import EngineException
 
 from geoqae._text import brief
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import superoperator
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments
@@ -20,7 +21,6 @@ from geoqae.errors import BackendError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
 from geoqae.execution.native import Compiler
-from geoqae.schedules.capabilities import Capabilities
 from geoqae_cirq.writing import KEY, google_circuit, google_moment
 
 # The limits that cirq_google's engine validator enforces.

@@ -9,6 +9,7 @@ import cirq_ionq
 import numpy as np
 
 from geoqae._text import brief
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.native_gates import NativeCircuit
 from geoqae.compilation.target import Target
@@ -17,7 +18,6 @@ from geoqae.errors import BackendError, InputError, NotAcceptedError
 from geoqae.execution.backend import Backend, Job, Status
 from geoqae.execution.native import Compiler
 from geoqae.execution.workers import call_within
-from geoqae.schedules.capabilities import Capabilities
 
 _JOBS_SEARCHED = 2000
 # The client can read no price or limit, so these are Forte's as Braket lists them (May 2026).

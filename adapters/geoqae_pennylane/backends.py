@@ -8,6 +8,7 @@ import pennylane as qp
 
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae._text import brief
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import apply_matrix
@@ -22,7 +23,6 @@ from geoqae.execution.simulator import (
     narrow_gates,
     sampler_capabilities,
 )
-from geoqae.schedules.capabilities import Capabilities
 from geoqae_pennylane import LOCK, writing
 
 _SIMULATORS = (

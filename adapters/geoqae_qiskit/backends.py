@@ -10,6 +10,7 @@ from qiskit.circuit import library
 from qiskit.quantum_info import Operator, Statevector
 
 from geoqae._checks import Floats, Matrix, unknown
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.formats.to_qiskit import measured_circuit
 from geoqae.circuits.problem import Problem
@@ -20,7 +21,6 @@ from geoqae.execution.memory import widest
 from geoqae.execution.native import Compiler
 from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options
 from geoqae.execution.simulator import MAX_BUILT_GATES, SimulatorBackend, sampler_capabilities
-from geoqae.schedules.capabilities import Capabilities
 from geoqae_qiskit import writing
 from geoqae_qiskit.targets import read_target
 

@@ -98,7 +98,7 @@ def plan(
         from geoqae.execution.api import plan_on
         from geoqae.execution.export import write_circuits
         from geoqae.execution.registry import named_backends
-        from geoqae.schedules.goal import Goal
+        from geoqae.planning.goal import Goal
 
         if circuits and not file:
             raise InputError("--circuits needs a circuit: give its OpenQASM file.")

@@ -16,9 +16,9 @@ from geoqae.execution.registry import capabilities_of, named_backends
 from geoqae.execution.results import RunStatus, estimate_of, saved, status_of
 from geoqae.inference.estimate import Estimate
 from geoqae.montecarlo.integral import Scaling
-from geoqae.schedules.goal import Goal, GoalOptions
-from geoqae.schedules.plan import Plan
-from geoqae.schedules.planner import make_plan
+from geoqae.planning.goal import Goal, GoalOptions
+from geoqae.planning.plan import Plan
+from geoqae.planning.planner import make_plan
 
 
 class Options(GoalOptions, RunOptions, total=False):

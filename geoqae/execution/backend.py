@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError
 from geoqae.execution.options import Settings
-from geoqae.schedules.capabilities import Capabilities
 
 Status = Literal["pending", "done", "failed"]
 

@@ -12,9 +12,9 @@ from geoqae.execution.backend import Backend
 from geoqae.execution.launch import RunOptions, Task
 from geoqae.execution.registry import capabilities_of, named_backends
 from geoqae.inference.estimate import Estimate
-from geoqae.schedules.goal import Goal
-from geoqae.schedules.plan import Plan
-from geoqae.schedules.sharing import Share, planned_eta
+from geoqae.planning.allocation import Share, planned_eta
+from geoqae.planning.goal import Goal
+from geoqae.planning.plan import Plan
 
 _RUNGS = 10
 _NOISELESS_DEPTH = 64

@@ -8,8 +8,8 @@ from dataclasses import replace
 from geoqae._checks import real
 from geoqae._text import printable
 from geoqae.errors import InputError
-from geoqae.schedules.plan import Plan
-from geoqae.schedules.planner import reachable
+from geoqae.planning.plan import Plan
+from geoqae.planning.planner import reachable
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from geoqae.execution.backend import Backend, DirectBackend
 from geoqae.execution.courier import Context, Courier
 from geoqae.execution.ledger import Entry, Ledger
 from geoqae.execution.workers import Offload
-from geoqae.schedules.sharing import Batch, Share, legal_shots, pack, shot_information
+from geoqae.planning.allocation import Batch, Share, legal_shots, pack, shot_information
 
 # A queue wants all jobs at once. A local simulator works on one.
 _IN_FLIGHT = 64

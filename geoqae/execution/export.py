@@ -8,7 +8,7 @@ from geoqae._text import PathLike
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 from geoqae.execution.backend import Backend, Job
-from geoqae.schedules.plan import Plan
+from geoqae.planning.plan import Plan
 
 _MAX_EXPORTED_GATES = 1_000_000
 

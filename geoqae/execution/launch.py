@@ -25,7 +25,7 @@ from geoqae.execution.registry import capabilities_of
 from geoqae.execution.results import resume_command
 from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
 from geoqae.montecarlo.integral import Scaling
-from geoqae.schedules.plan import Plan
+from geoqae.planning.plan import Plan
 
 DEFAULT_FOLDER = "geoqae-runs"
 _OWN_FILES = {journal.FILE_NAME, journal.LOCK_NAME, f"{manifest.FILE_NAME}.part"}

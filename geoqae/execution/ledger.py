@@ -18,7 +18,7 @@ from geoqae.counts.counts import Counts
 from geoqae.execution.backend import Job
 from geoqae.execution.journal import Journal, Record, read_records
 from geoqae.execution.manifest import Manifest
-from geoqae.schedules.sharing import Batch
+from geoqae.planning.allocation import Batch
 
 State = Literal["waiting", "sending", "flying", "done", "moved", "abandoned"]
 

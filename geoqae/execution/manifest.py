@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from geoqae._text import brief
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem, decode, encode
 from geoqae.errors import InputError
 from geoqae.inference.noise import Noise
 from geoqae.montecarlo.integral import Scaling
-from geoqae.schedules.capabilities import Capabilities
-from geoqae.schedules.sharing import Batch
+from geoqae.planning.allocation import Batch
 
 FORMAT_VERSION = 1
 FILE_NAME = "run.json"

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem, good_share
 from geoqae.circuits.simulation import evolve, marginal, zero_state
 from geoqae.execution.backend import ExactBackend
 from geoqae.execution.memory import widest
 from geoqae.inference.likelihood import hit_probabilities, ladder_table
-from geoqae.schedules.capabilities import Capabilities
 
 
 @lru_cache(maxsize=16)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.formats.to_qiskit import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.compiler import Compiled, compile_problem
@@ -13,7 +14,6 @@ from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments, 
 from geoqae.compilation.target import Target
 from geoqae.compilation.twirling import readout_flips
 from geoqae.execution.backend import Job
-from geoqae.schedules.capabilities import Capabilities
 
 # Beyond this a request no longer fits what services accept, whatever their gate limit.
 _MAX_BUILT_GATES = 200_000

@@ -9,12 +9,12 @@ from typing import Any
 
 from geoqae._adapters import Adapter, ask_adapters, providers
 from geoqae._checks import unknown
+from geoqae.backends.capabilities import Capabilities
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 from geoqae.execution.backend import Backend
 from geoqae.execution.model import ModelBackend
 from geoqae.execution.options import COMMON, LIMITS, POLICIES, parse_options
-from geoqae.schedules.capabilities import Capabilities
 
 _registered: dict[str, Callable[..., Backend]] = {}
 

@@ -23,7 +23,7 @@ from geoqae.montecarlo.encoding import Encoding, encode_grid, encode_values, ste
 from geoqae.montecarlo.grid import MAX_QUBITS, Grid, Gridder
 from geoqae.montecarlo.integral import Integral, Scaling, as_integral
 from geoqae.montecarlo.integrand import Integrand
-from geoqae.schedules.goal import MIN_EPSILON
+from geoqae.planning.goal import MIN_EPSILON
 
 DEFAULT_TOLERANCE = 1e-3
 _OTHER_TARGETS = ("epsilon", "queries", "dollars", "schedule")

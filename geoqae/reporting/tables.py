@@ -11,7 +11,7 @@ from geoqae._text import plural
 from geoqae.execution.results import RunStatus
 from geoqae.inference.estimate import Estimate, Interval
 from geoqae.montecarlo.integral import Integral
-from geoqae.schedules.plan import Plan
+from geoqae.planning.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Ladders of Grover depths, and the planner that shares one among devices."""
+"""Ladders of Grover depths."""

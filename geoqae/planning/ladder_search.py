@@ -14,11 +14,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geoqae._checks import MAX_SHOTS
-from geoqae.schedules.capabilities import Capabilities
-from geoqae.schedules.dense import DENSE, DenseRule
-from geoqae.schedules.goal import Aim, Goal
-from geoqae.schedules.prediction import Predictor
-from geoqae.schedules.sharing import (
+from geoqae.backends.capabilities import Capabilities
+from geoqae.planning.allocation import (
     Fleet,
     Share,
     cost_of,
@@ -27,6 +24,9 @@ from geoqae.schedules.sharing import (
     planned_eta,
     with_anchors,
 )
+from geoqae.planning.goal import Aim, Goal
+from geoqae.planning.prediction import Predictor
+from geoqae.schedules.dense import DENSE, DenseRule
 
 # The spacing of rungs, from close to doubling. Their shots come from `_PROFILES`.
 _SPACINGS = (DENSE, DenseRule(1.1, 0.07, 1.5, 1, 0), DenseRule(1.15, 0.2, 2.0, 1, 0))

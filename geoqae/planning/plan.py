@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 from geoqae._display import Displayed
-from geoqae.schedules.goal import Goal
+from geoqae.planning.allocation import Batch, Fleet, Share, dollars_of, pack, seconds_of
+from geoqae.planning.goal import Goal
 from geoqae.schedules.schedule import Schedule, merged
-from geoqae.schedules.sharing import Batch, Fleet, Share, dollars_of, pack, seconds_of
 
 FORMAT_VERSION = 1
 # The planner's search stays below this seed, so the check of its result is independent of it.
@@ -59,7 +59,7 @@ class Plan(Displayed):
         """The simulated error at `confidence`, for amplitudes uniform in (0.1, 0.9), as in the
         paper, or in the known range."""
         from geoqae.inference.simulated_fits import PAPER_RANGE
-        from geoqae.schedules.prediction import Predictor
+        from geoqae.planning.prediction import Predictor
 
         predictor = Predictor(self.capabilities, self.floor, self._goal)
         return predictor.average(
@@ -69,7 +69,7 @@ class Plan(Displayed):
     @cached_property
     def epsilon(self) -> float:
         """The promise: the error at `confidence` wherever the amplitude lies."""
-        from geoqae.schedules.prediction import Predictor
+        from geoqae.planning.prediction import Predictor
 
         return self._goal.epsilon or Predictor(self.capabilities, self.floor, self._goal).worst(
             self.shares, _CHECK_SEED

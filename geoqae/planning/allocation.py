@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from geoqae.backends.capabilities import Capabilities
 from geoqae.errors import InputError
 from geoqae.inference.information import mean_information
-from geoqae.schedules.capabilities import Capabilities
-from geoqae.schedules.goal import Aim
+from geoqae.planning.goal import Aim
 from geoqae.schedules.schedule import Schedule
 
 # A device of unknown noise is planned as a good one of today. The fit then finds its real η.

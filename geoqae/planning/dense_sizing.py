@@ -1,7 +1,7 @@
 """The dense ladder that keeps a promise of `epsilon` on noiseless devices, without simulating.
 
-`promise.json` holds the worst error over the tenths of [0, 1], in units of the Cramér–Rao
-width, by shot scale, band of depths and confidence. `benchmarks/calibrate_promise.py` writes it.
+`dense_errors.json` holds the worst error over the tenths of [0, 1], in units of the Cramér–Rao
+width, by shot scale, band of depths and confidence. `benchmarks/dense_errors.py` writes it.
 """
 
 import bisect
@@ -24,7 +24,7 @@ _STEPS = 2000  # top depths tried for each factor of e
 
 @cache
 def _table() -> Any:
-    return json.loads(files(__package__).joinpath("promise.json").read_text())
+    return json.loads(files(__package__).joinpath("dense_errors.json").read_text())
 
 
 def noiseless_width(rungs: list[tuple[int, int]]) -> float:

@@ -5,11 +5,7 @@ from dataclasses import replace
 
 from geoqae._checks import MAX_SHOTS
 from geoqae.errors import InputError
-from geoqae.schedules.goal import Aim, Goal
-from geoqae.schedules.plan import Plan
-from geoqae.schedules.promise import dense_for_error, dense_for_queries, dense_ladder
-from geoqae.schedules.schedule import Schedule
-from geoqae.schedules.sharing import (
+from geoqae.planning.allocation import (
     ASSUMED_ETA,
     Fleet,
     Share,
@@ -17,6 +13,10 @@ from geoqae.schedules.sharing import (
     instances,
     planned_eta,
 )
+from geoqae.planning.dense_sizing import dense_for_error, dense_for_queries, dense_ladder
+from geoqae.planning.goal import Aim, Goal
+from geoqae.planning.plan import Plan
+from geoqae.schedules.schedule import Schedule
 
 MAX_CIRCUITS = 100_000
 
@@ -75,7 +75,7 @@ def _shares(goal: Goal, fleet: Fleet, floor: float, aim: Aim) -> list[Share]:
     schedule = goal.schedule or _dense(goal, fleet, floor, aim)
     if schedule is not None:
         return deal_exactly(schedule, fleet, floor, aim, everyone=goal.aim is None)
-    from geoqae.schedules.search import LadderSearch
+    from geoqae.planning.ladder_search import LadderSearch
 
     return LadderSearch(fleet, floor, goal, aim).run()
 
@@ -105,7 +105,7 @@ def _within_range(goal: Goal, fleet: Fleet, floor: float, top: float, scale: int
 
     A narrow range has arithmetic of its own, which the table over tenths does not know.
     """
-    from geoqae.schedules.prediction import Predictor
+    from geoqae.planning.prediction import Predictor
 
     low, high = map(math.asin, goal.amplitude_range or (0, 1))
     predictor, name = Predictor(fleet, floor, goal), next(iter(fleet))
