@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import geoqae as gq
-from geoqae.execution.api import task_for
-from geoqae.execution.launch import launch
+from geoqae.runs.estimation import task_for
+from geoqae.runs.launch import launch
 from timing import EXAMPLE, peak_bytes, seconds
 
 # isort: split

@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from geoqae import theory
     from geoqae.backends.capabilities import Capabilities
+    from geoqae.backends.conformance import check_backend
+    from geoqae.backends.protocol import Backend, DirectBackend, Job
+    from geoqae.backends.registry import backend, register_backend
     from geoqae.circuits.problem import Problem
     from geoqae.counts.counts import Counts
     from geoqae.counts.files import read_counts, write_counts
@@ -22,34 +25,31 @@ if TYPE_CHECKING:
         RunError,
         UnsupportedCircuitError,
     )
-    from geoqae.execution.api import estimate, estimate_many, plan, submit
-    from geoqae.execution.backend import Backend, DirectBackend, Job
-    from geoqae.execution.comparison import compare
-    from geoqae.execution.conformance import check_backend
-    from geoqae.execution.registry import backend, register_backend
-    from geoqae.execution.results import RunStatus
-    from geoqae.execution.stored import cancel, merge, resume, status
     from geoqae.inference.estimate import Estimate
     from geoqae.inference.fitting import fit
     from geoqae.inference.search.many_trials import fit_many
     from geoqae.montecarlo.distributions import Loader, LogNormal, Table
     from geoqae.montecarlo.integral import Integral
-    from geoqae.montecarlo.integration import integrate
     from geoqae.planning.plan import Plan
     from geoqae.reporting import plots
+    from geoqae.runs.comparison import compare
+    from geoqae.runs.estimation import estimate, estimate_many, plan, submit
+    from geoqae.runs.integration import integrate
+    from geoqae.runs.results import RunStatus
+    from geoqae.runs.resuming import cancel, merge, resume, status
     from geoqae.schedules.schedule import Schedule
 
 _HOMES = {
     "circuits.problem": "Problem",
     "errors": "BackendError ConversionError GeoqaeError InputError NotAcceptedError RunError "
     "UnsupportedCircuitError",
-    "execution.api": "estimate estimate_many plan submit",
-    "execution.backend": "Backend DirectBackend Job",
-    "execution.comparison": "compare",
-    "execution.conformance": "check_backend",
-    "execution.registry": "backend register_backend",
-    "execution.results": "RunStatus",
-    "execution.stored": "cancel merge resume status",
+    "runs.estimation": "estimate estimate_many plan submit",
+    "backends.protocol": "Backend DirectBackend Job",
+    "runs.comparison": "compare",
+    "backends.conformance": "check_backend",
+    "backends.registry": "backend register_backend",
+    "runs.results": "RunStatus",
+    "runs.resuming": "cancel merge resume status",
     "inference.search.many_trials": "fit_many",
     "counts.counts": "Counts",
     "inference.estimate": "Estimate",
@@ -57,7 +57,7 @@ _HOMES = {
     "inference.fitting": "fit",
     "montecarlo.integral": "Integral",
     "montecarlo.distributions": "Loader LogNormal Table",
-    "montecarlo.integration": "integrate",
+    "runs.integration": "integrate",
     "backends.capabilities": "Capabilities",
     "planning.plan": "Plan",
     "schedules.schedule": "Schedule",

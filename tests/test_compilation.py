@@ -8,10 +8,10 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Statevector
 
 import geoqae as gq
+from geoqae.backends.native_compiler import Compiler
 from geoqae.compilation.compiler import compile_problem, entanglers
 from geoqae.compilation.native_gates import ENTANGLERS, native_circuit
 from geoqae.compilation.target import Target
-from geoqae.execution.native import Compiler
 from support import amplified, coin, example
 
 LINE = [(q, q + 1) for q in range(7)]

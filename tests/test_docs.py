@@ -19,11 +19,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = sorted((ROOT / "geoqae").rglob("*.py"))
 LAYERS = [
     "circuits",
-    "inference",
+    "compilation",
+    "counts",
     "schedules",
+    "inference",
+    "backends",
+    "planning",
     "theory",
-    "execution",
     "montecarlo",
+    "runs",
     "reporting",
     "cli",
 ]

@@ -6,8 +6,8 @@ from qiskit import QuantumCircuit
 from scipy import stats
 
 import geoqae as gq
-from geoqae.execution.manifest import read_manifest
 from geoqae.montecarlo.expressions import parse_function, parse_value
+from geoqae.runs.storage.manifest import read_manifest
 from known_integrals import INTEGRALS, NORMAL, STOCK, call
 from support import SIMULATORS, holds
 

@@ -15,7 +15,7 @@ from braket.aws import AwsDevice
 from braket.circuits import Circuit
 
 import geoqae as gq
-from geoqae.execution.journal import Journal
+from geoqae.runs.storage.journal import Journal
 from services.braket import IONQ, RIGETTI
 from services.ionq import API_KEY
 from support import EXAMPLE, ROOT, example, near

@@ -7,8 +7,8 @@ import signal
 import sys
 
 import geoqae as gq
-from geoqae.execution import courier
-from geoqae.execution.journal import Journal
+from geoqae.runs.dispatch import job_driver
+from geoqae.runs.storage.journal import Journal
 
 
 def die_at(point):
@@ -27,7 +27,7 @@ def die_at(point):
 
 
 def main(spec, circuit):
-    courier.BACKOFF_SECONDS = 0.005
+    job_driver.BACKOFF_SECONDS = 0.005
     problem, backend = gq.Problem(circuit), gq.backend(spec)
     schedule = gq.Schedule([0, 1, 2, 4], [100] * 4)
     gq.plan(problem, backend, schedule=schedule)

@@ -14,11 +14,11 @@ from braket.task_result import ProgramSetExecutableFailure
 
 from geoqae._text import brief
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.protocol import Backend, Job, Status
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError, NotAcceptedError
-from geoqae.execution.backend import Backend, Job, Status
-from geoqae.execution.native import Compiler
 from geoqae_braket import writing
 from geoqae_braket.results import readings_of
 from geoqae_braket.targets import read_limits, read_target

@@ -13,15 +13,15 @@ from braket.devices import Device, LocalSimulator
 
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.memory import widest
+from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
+from geoqae.backends.protocol import Backend, DirectBackend
+from geoqae.backends.simulator import SimulatorBackend, narrow_gates, sampler_capabilities
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.formats.to_qiskit import narrowed
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import marginal
 from geoqae.errors import InputError
-from geoqae.execution.backend import Backend, DirectBackend
-from geoqae.execution.memory import widest
-from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
-from geoqae.execution.simulator import SimulatorBackend, narrow_gates, sampler_capabilities
 from geoqae_braket import ADAPTER, LOCK, writing
 from geoqae_braket.profiles import PROFILES
 from geoqae_braket.results import readings_of

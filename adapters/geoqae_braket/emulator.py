@@ -9,13 +9,13 @@ from braket.schema_common import BraketSchemaBase
 
 from geoqae._text import brief, read_text
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
+from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.protocol import Job
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import superoperator
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate
 from geoqae.errors import InputError
-from geoqae.execution.backend import Job
-from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
-from geoqae.execution.native import Compiler
 from geoqae_braket import LOCK, writing
 from geoqae_braket.profiles import PROFILES
 from geoqae_braket.results import readings_of

@@ -13,20 +13,20 @@ from geoqae._adapters import missing_extra
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae._text import brief
 from geoqae.backends.capabilities import Capabilities
-from geoqae.circuits.circuit import Gate
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import marginal
-from geoqae.counts.histograms import count_hits
-from geoqae.errors import BackendError
-from geoqae.execution.backend import Backend, DirectBackend
-from geoqae.execution.memory import widest
-from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
-from geoqae.execution.simulator import (
+from geoqae.backends.memory import widest
+from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
+from geoqae.backends.protocol import Backend, DirectBackend
+from geoqae.backends.simulator import (
     MAX_BUILT_GATES,
     SimulatorBackend,
     narrow_gates,
     sampler_capabilities,
 )
+from geoqae.circuits.circuit import Gate
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.simulation import marginal
+from geoqae.counts.histograms import count_hits
+from geoqae.errors import BackendError
 from geoqae_cirq import ADAPTER, writing
 
 _ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": text, "run": text}

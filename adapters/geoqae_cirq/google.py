@@ -11,6 +11,9 @@ from cirq_google.engine.engine_client import EngineException
 
 from geoqae._text import brief
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
+from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.protocol import Backend, Job, Status
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import superoperator
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments
@@ -18,9 +21,6 @@ from geoqae.compilation.target import Target
 from geoqae.counts.counts import Counts
 from geoqae.counts.histograms import histogram_of
 from geoqae.errors import BackendError, NotAcceptedError
-from geoqae.execution.backend import Backend, Job, Status
-from geoqae.execution.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
-from geoqae.execution.native import Compiler
 from geoqae_cirq.writing import KEY, google_circuit, google_moment
 
 # The limits that cirq_google's engine validator enforces.

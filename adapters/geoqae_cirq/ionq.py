@@ -10,14 +10,14 @@ import numpy as np
 
 from geoqae._text import brief
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.protocol import Backend, Job, Status
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.native_gates import NativeCircuit
 from geoqae.compilation.target import Target
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError, NotAcceptedError
-from geoqae.execution.backend import Backend, Job, Status
-from geoqae.execution.native import Compiler
-from geoqae.execution.workers import call_within
+from geoqae.runs.dispatch.executors import call_within
 
 _JOBS_SEARCHED = 2000
 # The client can read no price or limit, so these are Forte's as Braket lists them (May 2026).

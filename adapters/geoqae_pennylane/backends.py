@@ -9,20 +9,20 @@ import pennylane as qp
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae._text import brief
 from geoqae.backends.capabilities import Capabilities
-from geoqae.circuits.circuit import Gate
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import apply_matrix
-from geoqae.counts.histograms import count_hits
-from geoqae.errors import InputError
-from geoqae.execution.backend import Backend, DirectBackend
-from geoqae.execution.memory import widest
-from geoqae.execution.options import SIMULATOR_OPTIONS, parse_options
-from geoqae.execution.simulator import (
+from geoqae.backends.memory import widest
+from geoqae.backends.options import SIMULATOR_OPTIONS, parse_options
+from geoqae.backends.protocol import Backend, DirectBackend
+from geoqae.backends.simulator import (
     MAX_BUILT_GATES,
     SimulatorBackend,
     narrow_gates,
     sampler_capabilities,
 )
+from geoqae.circuits.circuit import Gate
+from geoqae.circuits.problem import Problem
+from geoqae.circuits.simulation import apply_matrix
+from geoqae.counts.histograms import count_hits
+from geoqae.errors import InputError
 from geoqae_pennylane import LOCK, writing
 
 _SIMULATORS = (

@@ -11,16 +11,16 @@ from qiskit.quantum_info import Operator, Statevector
 
 from geoqae._checks import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.memory import widest
+from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options
+from geoqae.backends.protocol import Backend, DirectBackend, Job
+from geoqae.backends.simulator import MAX_BUILT_GATES, SimulatorBackend, sampler_capabilities
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.formats.to_qiskit import measured_circuit
 from geoqae.circuits.problem import Problem
 from geoqae.counts.histograms import count_hits
 from geoqae.errors import InputError
-from geoqae.execution.backend import Backend, DirectBackend, Job
-from geoqae.execution.memory import widest
-from geoqae.execution.native import Compiler
-from geoqae.execution.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options
-from geoqae.execution.simulator import MAX_BUILT_GATES, SimulatorBackend, sampler_capabilities
 from geoqae_qiskit import writing
 from geoqae_qiskit.targets import read_target
 

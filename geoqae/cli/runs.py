@@ -95,10 +95,10 @@ def plan(
     """Show the circuits, shots, gates and dollars of a run. Nothing is sent."""
 
     def work() -> Any:
-        from geoqae.execution.api import plan_on
-        from geoqae.execution.export import write_circuits
-        from geoqae.execution.registry import named_backends
+        from geoqae.backends.registry import named_backends
         from geoqae.planning.goal import Goal
+        from geoqae.runs.estimation import plan_on
+        from geoqae.runs.export import write_circuits
 
         if circuits and not file:
             raise InputError("--circuits needs a circuit: give its OpenQASM file.")

@@ -92,8 +92,8 @@ def integrate(
 
 def backends(as_json: flags.Json = False) -> None:
     """List the backend strings, and what each needs."""
-    from geoqae.execution.options import COMMON
-    from geoqae.execution.registry import available
+    from geoqae.backends.options import COMMON
+    from geoqae.backends.registry import available
     from geoqae.reporting.tables import Summary, Table
     from geoqae.reporting.terminal import as_text
 

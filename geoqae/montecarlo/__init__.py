@@ -1,1 +1,1 @@
-"""Distributions and integrands to Problems, and estimates back to values."""
+"""Distributions and integrands to problems, and estimates back to values. Nothing runs here."""

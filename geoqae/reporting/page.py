@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from geoqae._text import PathLike, printable
-from geoqae.execution.manifest import package_versions
 from geoqae.inference.estimate import Estimate
 from geoqae.reporting.tables import Summary, Table, summarise
+from geoqae.runs.storage.manifest import package_versions
 
 FORMAT_VERSION = 1
 _MAX_ROWS = 1000

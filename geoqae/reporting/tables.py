@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from geoqae._text import plural
-from geoqae.execution.results import RunStatus
 from geoqae.inference.estimate import Estimate, Interval
 from geoqae.montecarlo.integral import Integral
 from geoqae.planning.plan import Plan
+from geoqae.runs.results import RunStatus
 
 
 @dataclass(frozen=True)

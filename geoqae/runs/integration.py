@@ -9,14 +9,13 @@ import numpy as np
 
 from geoqae._checks import checked_range, real, whole
 from geoqae._text import plural
+from geoqae.backends.protocol import Backend
+from geoqae.backends.registry import named_backends
 from geoqae.circuits.circuit import Circuit
 from geoqae.circuits.problem import Problem, objective_qubits, read_source
 from geoqae.circuits.simulation import evolve, marginal, zero_state
 from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
-from geoqae.execution.api import Options, check_keywords, run_task, task_for
-from geoqae.execution.backend import Backend
-from geoqae.execution.registry import named_backends
 from geoqae.inference.estimate import Estimate
 from geoqae.montecarlo.distributions import Loader, factors_of, finite_array
 from geoqae.montecarlo.encoding import Encoding, encode_grid, encode_values, steepest_slope
@@ -24,6 +23,7 @@ from geoqae.montecarlo.grid import MAX_QUBITS, Grid, Gridder
 from geoqae.montecarlo.integral import Integral, Scaling, as_integral
 from geoqae.montecarlo.integrand import Integrand
 from geoqae.planning.goal import MIN_EPSILON
+from geoqae.runs.estimation import Options, check_keywords, run_task, task_for
 
 DEFAULT_TOLERANCE = 1e-3
 _OTHER_TARGETS = ("epsilon", "queries", "dollars", "schedule")

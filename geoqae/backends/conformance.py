@@ -8,12 +8,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from geoqae.backends.protocol import Backend, Job
+from geoqae.backends.registry import backend, capabilities_of
 from geoqae.circuits.circuit import I2, Circuit, Gate, H, X, Y, rotation
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError
-from geoqae.execution.backend import Backend, Job
-from geoqae.execution.registry import backend, capabilities_of
 
 _SHOTS = 400
 _FIFTH = Gate(rotation(Y, 2 * math.asin(math.sqrt(0.2))), (0,))

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.options import Settings
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError
-from geoqae.execution.options import Settings
 
 Status = Literal["pending", "done", "failed"]
 

@@ -13,19 +13,19 @@ from typing import Any, TypedDict
 
 from geoqae._checks import real, whole
 from geoqae._text import PathLike, brief, printable
+from geoqae.backends.protocol import Backend
+from geoqae.backends.registry import capabilities_of
 from geoqae.circuits.problem import Problem, same_problem
 from geoqae.errors import InputError, RunError
-from geoqae.execution import journal, manifest
-from geoqae.execution.backend import Backend
-from geoqae.execution.console import consent, progress_bar
-from geoqae.execution.dispatcher import Dispatcher
-from geoqae.execution.ledger import Ledger, counts_of
-from geoqae.execution.manifest import Manifest, package_versions, read_manifest
-from geoqae.execution.registry import capabilities_of
-from geoqae.execution.results import resume_command
 from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.plan import Plan
+from geoqae.runs.consent import consent, progress_bar
+from geoqae.runs.dispatch.dispatcher import Dispatcher
+from geoqae.runs.results import resume_command
+from geoqae.runs.storage import journal, manifest
+from geoqae.runs.storage.ledger import Ledger, counts_of
+from geoqae.runs.storage.manifest import Manifest, package_versions, read_manifest
 
 DEFAULT_FOLDER = "geoqae-runs"
 _OWN_FILES = {journal.FILE_NAME, journal.LOCK_NAME, f"{manifest.FILE_NAME}.part"}

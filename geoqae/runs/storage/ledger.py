@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from geoqae.backends.protocol import Job
 from geoqae.counts.counts import Counts
-from geoqae.execution.backend import Job
-from geoqae.execution.journal import Journal, Record, read_records
-from geoqae.execution.manifest import Manifest
 from geoqae.planning.allocation import Batch
+from geoqae.runs.storage.journal import Journal, Record, read_records
+from geoqae.runs.storage.manifest import Manifest
 
 State = Literal["waiting", "sending", "flying", "done", "moved", "abandoned"]
 

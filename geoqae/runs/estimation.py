@@ -7,18 +7,18 @@ from functools import partial
 from typing import Any, Unpack, cast
 
 from geoqae._checks import unknown
+from geoqae.backends.protocol import Backend
+from geoqae.backends.registry import capabilities_of, named_backends
 from geoqae.circuits.circuit import Circuit, Gate, Y, rotation
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
-from geoqae.execution.backend import Backend
-from geoqae.execution.launch import RunOptions, Task, launch
-from geoqae.execution.registry import capabilities_of, named_backends
-from geoqae.execution.results import RunStatus, estimate_of, saved, status_of
 from geoqae.inference.estimate import Estimate
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.goal import Goal, GoalOptions
 from geoqae.planning.plan import Plan
 from geoqae.planning.planner import make_plan
+from geoqae.runs.launch import RunOptions, Task, launch
+from geoqae.runs.results import RunStatus, estimate_of, saved, status_of
 
 
 class Options(GoalOptions, RunOptions, total=False):

@@ -10,11 +10,11 @@ from typing import Any
 from geoqae._adapters import Adapter, ask_adapters, providers
 from geoqae._checks import unknown
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.model import ModelBackend
+from geoqae.backends.options import COMMON, LIMITS, POLICIES, parse_options
+from geoqae.backends.protocol import Backend
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
-from geoqae.execution.backend import Backend
-from geoqae.execution.model import ModelBackend
-from geoqae.execution.options import COMMON, LIMITS, POLICIES, parse_options
 
 _registered: dict[str, Callable[..., Backend]] = {}
 

@@ -12,11 +12,11 @@ from geoqae._text import brief, plural
 from geoqae.counts.counts import Counts
 from geoqae.counts.files import write_counts
 from geoqae.errors import RunError
-from geoqae.execution.journal import write_whole
-from geoqae.execution.ledger import Entry, Ledger, State, counts_of
 from geoqae.inference.estimate import Estimate, RunInfo
 from geoqae.inference.fitting import fit_noises
 from geoqae.montecarlo.integral import as_integral
+from geoqae.runs.storage.journal import write_whole
+from geoqae.runs.storage.ledger import Entry, Ledger, State, counts_of
 
 FORMAT_VERSION = 1
 _SHOWN_STATES: dict[State, str] = {

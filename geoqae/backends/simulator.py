@@ -10,12 +10,12 @@ import numpy as np
 
 from geoqae._checks import Floats, Matrix
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.memory import widest
+from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem, good_share
 from geoqae.circuits.simulation import apply_channels, superoperator
 from geoqae.errors import InputError
-from geoqae.execution.backend import ExactBackend
-from geoqae.execution.memory import widest
 
 MAX_FUSED_QUBITS = 10
 MAX_FUSED_NOISY_QUBITS = 4

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from geoqae._text import PathLike
+from geoqae.backends.protocol import Backend, Job
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
-from geoqae.execution.backend import Backend, Job
 from geoqae.planning.plan import Plan
 
 _MAX_EXPORTED_GATES = 1_000_000

@@ -4,11 +4,11 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 
 from geoqae._checks import Floats, Matrix
+from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import apply_channels, marginal, zero_state
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate
-from geoqae.execution.backend import ExactBackend
-from geoqae.execution.native import Compiler
 
 MAX_EMULATED_QUBITS = 10
 

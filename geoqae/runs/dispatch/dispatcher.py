@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from geoqae.execution.backend import Backend, DirectBackend
-from geoqae.execution.courier import Context, Courier
-from geoqae.execution.ledger import Entry, Ledger
-from geoqae.execution.workers import Offload
+from geoqae.backends.protocol import Backend, DirectBackend
 from geoqae.planning.allocation import Batch, Share, legal_shots, pack, shot_information
+from geoqae.runs.dispatch.executors import Offload
+from geoqae.runs.dispatch.job_driver import Context, Courier
+from geoqae.runs.storage.ledger import Entry, Ledger
 
 # A queue wants all jobs at once. A local simulator works on one.
 _IN_FLIGHT = 64

@@ -11,12 +11,12 @@ from functools import partial
 from typing import Literal, TypeVar
 
 from geoqae._text import brief
+from geoqae.backends.protocol import Backend, DirectBackend, Job
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, NotAcceptedError
-from geoqae.execution.backend import Backend, DirectBackend, Job
-from geoqae.execution.journal import Record
-from geoqae.execution.ledger import Entry, Ledger
-from geoqae.execution.workers import Offload, StalledError, call_within
+from geoqae.runs.dispatch.executors import Offload, StalledError, call_within
+from geoqae.runs.storage.journal import Record
+from geoqae.runs.storage.ledger import Entry, Ledger
 
 BACKOFF_SECONDS = 0.2
 REQUEST_SECONDS = 120.0

@@ -6,15 +6,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from geoqae._checks import MAX_DEPTH, MAX_SHOTS, real, whole
+from geoqae.backends.protocol import Backend
+from geoqae.backends.registry import capabilities_of, named_backends
 from geoqae.circuits.problem import Problem
-from geoqae.execution.api import check_keywords, check_problem, run_task
-from geoqae.execution.backend import Backend
-from geoqae.execution.launch import RunOptions, Task
-from geoqae.execution.registry import capabilities_of, named_backends
 from geoqae.inference.estimate import Estimate
 from geoqae.planning.allocation import Share, planned_eta
 from geoqae.planning.goal import Goal
 from geoqae.planning.plan import Plan
+from geoqae.runs.estimation import check_keywords, check_problem, run_task
+from geoqae.runs.launch import RunOptions, Task
 
 _RUNGS = 10
 _NOISELESS_DEPTH = 64

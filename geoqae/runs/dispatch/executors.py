@@ -6,9 +6,9 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 from functools import lru_cache
 from typing import TypeVar
 
+from geoqae.backends.protocol import Backend, Job
+from geoqae.backends.registry import backend
 from geoqae.errors import NotAcceptedError
-from geoqae.execution.backend import Backend, Job
-from geoqae.execution.registry import backend
 
 _Result = TypeVar("_Result")
 

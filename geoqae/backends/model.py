@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.memory import widest
+from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.problem import Problem, good_share
 from geoqae.circuits.simulation import evolve, marginal, zero_state
-from geoqae.execution.backend import ExactBackend
-from geoqae.execution.memory import widest
 from geoqae.inference.likelihood import hit_probabilities, ladder_table
 
 

@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import Any
 
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.protocol import Job
 from geoqae.circuits.formats.to_qiskit import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.compiler import Compiled, compile_problem
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments, native_circuit
 from geoqae.compilation.target import Target
 from geoqae.compilation.twirling import readout_flips
-from geoqae.execution.backend import Job
 
 # Beyond this a request no longer fits what services accept, whatever their gate limit.
 _MAX_BUILT_GATES = 200_000

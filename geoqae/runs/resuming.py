@@ -8,17 +8,17 @@ from typing import Any, Literal
 
 from geoqae._checks import unknown
 from geoqae._text import PathLike, brief
+from geoqae.backends.protocol import Backend
+from geoqae.backends.registry import backend, named_backends
 from geoqae.circuits.problem import same_problem
 from geoqae.errors import BackendError, InputError
-from geoqae.execution.backend import Backend
-from geoqae.execution.courier import REQUEST_SECONDS
-from geoqae.execution.launch import RunOptions, drive, opened, same_units
-from geoqae.execution.ledger import Ledger
-from geoqae.execution.manifest import read_manifest
-from geoqae.execution.registry import backend, named_backends
-from geoqae.execution.results import RunStatus, estimate_of, saved, status_of
-from geoqae.execution.workers import call_within
 from geoqae.inference.estimate import Estimate
+from geoqae.runs.dispatch.executors import call_within
+from geoqae.runs.dispatch.job_driver import REQUEST_SECONDS
+from geoqae.runs.launch import RunOptions, drive, opened, same_units
+from geoqae.runs.results import RunStatus, estimate_of, saved, status_of
+from geoqae.runs.storage.ledger import Ledger
+from geoqae.runs.storage.manifest import read_manifest
 
 
 def status(folder: PathLike) -> RunStatus:

@@ -1,1 +1,0 @@
-"""Backends, their registry, the dispatcher and the run folder."""

@@ -1,0 +1,1 @@
+"""Estimate, integrate, compare and resume: everything that runs jobs."""

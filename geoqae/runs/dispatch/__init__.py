@@ -1,0 +1,1 @@
+"""Takes jobs to their devices, and their results back."""
