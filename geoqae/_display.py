@@ -12,8 +12,8 @@ class Displayed:
         return str(importlib.import_module("geoqae.reporting.terminal").as_text(self))
 
     def _repr_html_(self) -> str:
-        return str(importlib.import_module("geoqae.reporting.page").as_html(self))
+        return str(importlib.import_module("geoqae.reporting.html_report").as_html(self))
 
     def save_report(self, path: PathLike) -> None:
         """Writes one self-contained HTML page."""
-        importlib.import_module("geoqae.reporting.page").write_page(self, path)
+        importlib.import_module("geoqae.reporting.html_report").write_page(self, path)

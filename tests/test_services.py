@@ -27,7 +27,7 @@ SPECS = {"braket": f"braket:{IONQ}", "ionq": "cirq:ionq/qpu.forte-1"}
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
     """Drawing would take most of these tests' time."""
-    monkeypatch.setattr("geoqae.reporting.page._picture", lambda plot, result: "")
+    monkeypatch.setattr("geoqae.reporting.html_report._picture", lambda plot, result: "")
 
 
 @pytest.fixture(params=SPECS)

@@ -2,7 +2,7 @@
 
 import threading
 
-from geoqae._adapters import Adapter
+from geoqae._entry_points import Adapter
 
 ADAPTER = Adapter(
     __name__,

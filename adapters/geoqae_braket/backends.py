@@ -11,7 +11,7 @@ from braket import default_simulator
 from braket.circuits import Instruction, Noise
 from braket.devices import Device, LocalSimulator
 
-from geoqae._checks import Floats, Matrix, unknown
+from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.memory import widest
 from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text

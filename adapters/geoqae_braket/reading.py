@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import schur
 
-from geoqae._checks import Matrix
+from geoqae._validation import Matrix
 from geoqae.circuits.builder import Builder, refuse
 from geoqae.counts.histograms import Histogram, histogram_of
 from geoqae.errors import InputError

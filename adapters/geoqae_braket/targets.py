@@ -5,7 +5,7 @@ from typing import Any
 
 from braket.emulation.device_emulator_properties import DeviceEmulatorProperties
 
-from geoqae._checks import real
+from geoqae._validation import real
 from geoqae.compilation.target import Target
 from geoqae.errors import InputError
 

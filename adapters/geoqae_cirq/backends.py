@@ -9,9 +9,9 @@ from typing import Any
 import cirq
 import numpy as np
 
-from geoqae._adapters import missing_extra
-from geoqae._checks import Floats, Matrix, unknown
+from geoqae._entry_points import missing_extra
 from geoqae._text import brief
+from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.memory import widest
 from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from geoqae._checks import Floats, Matrix, unknown
 from geoqae._text import brief
+from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.memory import widest
 from geoqae.backends.options import SIMULATOR_OPTIONS, parse_options

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit, primitives, qasm3
 from qiskit.circuit import library
 from qiskit.quantum_info import Operator, Statevector
 
-from geoqae._checks import Floats, Matrix, unknown
+from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.memory import widest
 from geoqae.backends.native_compiler import Compiler

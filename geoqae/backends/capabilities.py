@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from geoqae._checks import MAX_DEPTH, MAX_SHOTS
+from geoqae._validation import MAX_DEPTH, MAX_SHOTS
 
 Kind = Literal["model", "simulator", "emulator", "hardware", "external"]
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 
-from geoqae._checks import Floats, Matrix
+from geoqae._validation import Floats, Matrix
 from geoqae.backends.native_compiler import Compiler
 from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.problem import Problem

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from geoqae._checks import MAX_DEPTH, MAX_SHOTS, real, unknown, whole
+from geoqae._validation import MAX_DEPTH, MAX_SHOTS, real, unknown, whole
 from geoqae.errors import InputError
 from geoqae.inference.noise import MAX_ETA
 

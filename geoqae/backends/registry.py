@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from geoqae._adapters import Adapter, ask_adapters, providers
-from geoqae._checks import unknown
+from geoqae._entry_points import Adapter, ask_adapters, providers
+from geoqae._validation import unknown
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.model import ModelBackend
 from geoqae.backends.options import COMMON, LIMITS, POLICIES, parse_options

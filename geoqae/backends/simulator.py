@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from geoqae._checks import Floats, Matrix
+from geoqae._validation import Floats, Matrix
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.memory import widest
 from geoqae.backends.protocol import ExactBackend

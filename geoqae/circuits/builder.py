@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoqae._checks import Floats, Matrix
+from geoqae._validation import Floats, Matrix
 from geoqae.circuits.circuit import SWAP, Gate, Multiplexer, Operation, X, same
 from geoqae.errors import InputError, UnsupportedCircuitError
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geoqae._checks import Floats, Matrix
+from geoqae._validation import Floats, Matrix
 
 I2: Matrix = np.eye(2, dtype=complex)
 X: Matrix = np.array([[0, 1], [1, 0]], dtype=complex)

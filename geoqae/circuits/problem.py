@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from geoqae._adapters import ask_adapters
 from geoqae._bits import good_strings
-from geoqae._checks import Floats
+from geoqae._entry_points import ask_adapters
+from geoqae._validation import Floats
 from geoqae.circuits.builder import Builder
 from geoqae.circuits.circuit import (
     Circuit,

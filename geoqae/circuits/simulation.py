@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from geoqae._checks import Floats, Matrix
+from geoqae._validation import Floats, Matrix
 from geoqae.circuits.circuit import Gate, Multiplexer, Operation
 
 

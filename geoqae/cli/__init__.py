@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import typer
 
 from geoqae._text import brief, printable
-from geoqae.cli import counts, runs, tools
+from geoqae.cli import fit_commands, other_commands, run_commands
 from geoqae.errors import GeoqaeError, InputError
 
 app = typer.Typer(
@@ -18,18 +18,18 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (
-    runs.run,
-    runs.plan,
-    counts.fit,
-    tools.integrate,
-    counts.compare,
-    counts.report,
-    runs.resume,
-    runs.status,
-    runs.cancel,
-    runs.merge,
-    tools.backends,
-    tools.reproduce,
+    run_commands.run,
+    run_commands.plan,
+    fit_commands.fit,
+    other_commands.integrate,
+    fit_commands.compare,
+    fit_commands.report,
+    run_commands.resume,
+    run_commands.status,
+    run_commands.cancel,
+    run_commands.merge,
+    other_commands.backends,
+    other_commands.reproduce,
 ):
     app.command()(_command)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
-from geoqae._checks import Matrix
+from geoqae._validation import Matrix
 from geoqae.circuits.circuit import I2, Gate, X, Y, Z, euler_angles, rotation
 from geoqae.compilation.compiler import Compiled
 from geoqae.compilation.twirling import frames, readout_flips

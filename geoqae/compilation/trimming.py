@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from geoqae._checks import Matrix
+from geoqae._validation import Matrix
 from geoqae.circuits.circuit import I2, Circuit, Gate, is_diagonal, phase, same
 from geoqae.circuits.problem import Problem
 

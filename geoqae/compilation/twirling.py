@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geoqae._checks import Matrix
+from geoqae._validation import Matrix
 from geoqae.circuits.circuit import I2, X, Z
 
 _PAULIS = {(0, 0): I2, (1, 0): X, (0, 1): Z, (1, 1): X @ Z}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoqae._checks import (
+from geoqae._validation import (
     MAX_DEPTH,
     MAX_SHOTS,
     Integers,

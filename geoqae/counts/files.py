@@ -13,8 +13,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from geoqae._checks import MAX_DEPTH, MAX_SHOTS, unknown
 from geoqae._text import PathLike, read_text
+from geoqae._validation import MAX_DEPTH, MAX_SHOTS, unknown
 from geoqae.counts.counts import DEFAULT_DEVICE, Counts
 from geoqae.errors import InputError
 

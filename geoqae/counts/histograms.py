@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from geoqae._adapters import ask_adapters
 from geoqae._bits import good_strings
-from geoqae._checks import whole
+from geoqae._entry_points import ask_adapters
+from geoqae._validation import whole
 from geoqae.errors import InputError
 
 # How often each bit string was read, and the label of each position if it is not its index.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoqae._checks import checked_range, real
+from geoqae._validation import checked_range, real
 from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
 from geoqae.inference.checks.misfit import angle_dispersion, spread_test

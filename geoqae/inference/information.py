@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoqae._checks import MAX_DEPTH, Floats
+from geoqae._validation import MAX_DEPTH, Floats
 from geoqae.inference.likelihood import ladder_table
 from geoqae.inference.noise import to_rate
 

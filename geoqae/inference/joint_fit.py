@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from geoqae._checks import Floats, Integers
+from geoqae._validation import Floats, Integers
 from geoqae.counts.counts import Counts, pooled
 from geoqae.inference.intervals.posterior import Posterior
 from geoqae.inference.likelihood import QUARTER_TURN, SHOTS, ladder_table, rung_information

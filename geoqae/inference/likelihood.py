@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.inference._jit import kernel
 
 CALLS, SHOTS, VISIBILITY, HIT_BASE, MISS_BASE = range(5)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from geoqae._checks import real
+from geoqae._validation import real
 from geoqae.errors import InputError
 
 Eta = Literal["fit"] | float | tuple[float, float]

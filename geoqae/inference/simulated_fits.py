@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.inference.likelihood import SHOTS, hit_probabilities
 from geoqae.inference.search.many_trials import Rule, fit_trials
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.errors import InputError
 
 # Tails are followed this far. Beyond it, 1 − p can no longer be told from 1.

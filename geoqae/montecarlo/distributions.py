@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from geoqae._checks import Floats, real
+from geoqae._validation import Floats, real
 from geoqae.errors import InputError
 from geoqae.montecarlo.axes import Axis, Continuous, Discrete
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.circuits.builder import load_weights
 from geoqae.circuits.circuit import Circuit, Multiplexer, Operation
 from geoqae.circuits.problem import Problem

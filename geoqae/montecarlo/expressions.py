@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from geoqae._checks import unknown
 from geoqae._text import brief
+from geoqae._validation import unknown
 from geoqae.errors import InputError
 from geoqae.montecarlo.distributions import LogNormal, Table
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from geoqae._checks import Floats
 from geoqae._text import brief
+from geoqae._validation import Floats
 from geoqae.errors import InputError
 
 

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 from scipy.stats import qmc
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.errors import InputError
 from geoqae.montecarlo.axes import Cells
 from geoqae.montecarlo.distributions import Factor

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from geoqae._checks import MAX_DEPTH
+from geoqae._validation import MAX_DEPTH
 from geoqae.schedules.dense import DENSE
 from geoqae.schedules.schedule import Schedule, merged
 

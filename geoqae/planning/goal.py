@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
-from geoqae._checks import MAX_DEPTH, checked_range, real, unknown, whole
+from geoqae._validation import MAX_DEPTH, checked_range, real, unknown, whole
 from geoqae.errors import InputError
 from geoqae.schedules.schedule import Schedule
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from geoqae._checks import MAX_SHOTS
+from geoqae._validation import MAX_SHOTS
 from geoqae.backends.capabilities import Capabilities
 from geoqae.planning.allocation import (
     Fleet,

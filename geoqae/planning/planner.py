@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from geoqae._checks import MAX_SHOTS
+from geoqae._validation import MAX_SHOTS
 from geoqae.errors import InputError
 from geoqae.planning.allocation import (
     ASSUMED_ETA,

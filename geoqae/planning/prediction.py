@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.inference.joint_fit import normal_quantile, span_of
 from geoqae.inference.likelihood import ladder_table, rung_information
 from geoqae.inference.simulated_fits import simulate_fits

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from geoqae._checks import Floats, Integers
 from geoqae._text import printable
+from geoqae._validation import Floats, Integers
 from geoqae.counts.counts import pooled
 from geoqae.inference.checks.misfit import signed_deviances
 from geoqae.inference.estimate import Estimate

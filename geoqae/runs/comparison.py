@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from geoqae._checks import MAX_DEPTH, MAX_SHOTS, real, whole
+from geoqae._validation import MAX_DEPTH, MAX_SHOTS, real, whole
 from geoqae.backends.protocol import Backend
 from geoqae.backends.registry import capabilities_of, named_backends
 from geoqae.circuits.problem import Problem

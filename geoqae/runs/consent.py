@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from geoqae._checks import real
 from geoqae._text import printable
+from geoqae._validation import real
 from geoqae.errors import InputError
 from geoqae.planning.plan import Plan
 from geoqae.planning.planner import reachable

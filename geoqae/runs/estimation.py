@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack, cast
 
-from geoqae._checks import unknown
+from geoqae._validation import unknown
 from geoqae.backends.protocol import Backend
 from geoqae.backends.registry import capabilities_of, named_backends
 from geoqae.circuits.circuit import Circuit, Gate, Y, rotation

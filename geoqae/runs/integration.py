@@ -7,8 +7,8 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
-from geoqae._checks import checked_range, real, whole
 from geoqae._text import plural
+from geoqae._validation import checked_range, real, whole
 from geoqae.backends.protocol import Backend
 from geoqae.backends.registry import named_backends
 from geoqae.circuits.circuit import Circuit

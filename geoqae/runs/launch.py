@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
-from geoqae._checks import real, whole
 from geoqae._text import PathLike, brief, printable
+from geoqae._validation import real, whole
 from geoqae.backends.protocol import Backend
 from geoqae.backends.registry import capabilities_of
 from geoqae.circuits.problem import Problem, same_problem

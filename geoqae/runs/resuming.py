@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from geoqae._checks import unknown
 from geoqae._text import PathLike, brief
+from geoqae._validation import unknown
 from geoqae.backends.protocol import Backend
 from geoqae.backends.registry import backend, named_backends
 from geoqae.circuits.problem import same_problem

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from geoqae._checks import (
+from geoqae._validation import (
     MAX_DEPTH,
     MAX_SHOTS,
     count_oracle_calls,

@@ -1,6 +1,6 @@
 """Depth-limited ladders that spend their extra shots at the top (Labib, Sec. V)."""
 
-from geoqae._checks import MAX_SHOTS, real, whole
+from geoqae._validation import MAX_SHOTS, real, whole
 from geoqae.schedules.schedule import Schedule, merged
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import erf
 
-from geoqae._checks import Floats, checked_range, real, whole
+from geoqae._validation import Floats, checked_range, real, whole
 from geoqae.inference.likelihood import TINY, hit_probabilities, ladder_table, rung_information
 from geoqae.inference.noise import MAX_ETA
 from geoqae.inference.simulated_fits import PAPER_RANGE

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from geoqae._checks import Floats, Integers
+from geoqae._validation import Floats, Integers
 from geoqae.inference.likelihood import TINY
 from geoqae.schedules.schedule import Schedule
 from geoqae.theory.bounds import fisher_information

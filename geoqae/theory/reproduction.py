@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.inference.likelihood import TINY, hit_probabilities
 from geoqae.inference.search.many_trials import fit_many
 from geoqae.schedules.schedule import Schedule

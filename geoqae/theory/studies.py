@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from geoqae._checks import Floats, checked_range, real, unknown, whole
+from geoqae._validation import Floats, checked_range, real, unknown, whole
 from geoqae.inference.search.many_trials import Rule
 from geoqae.inference.simulated_fits import PAPER_RANGE, simulate_fits
 from geoqae.schedules.schedule import Schedule

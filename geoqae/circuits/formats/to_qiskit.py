@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.synthesis import TwoQubitWeylDecomposition
 from scipy.linalg import schur
 
-from geoqae._checks import Matrix
+from geoqae._validation import Matrix
 from geoqae.circuits.circuit import (
     Gate,
     Operation,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import least_squares
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.inference._jit import kernel
 from geoqae.inference.joint_fit import DeviceData, normal_quantile
 from geoqae.inference.likelihood import (

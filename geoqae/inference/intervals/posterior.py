@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.inference.likelihood import QUARTER_TURN, ladder_information
 from geoqae.inference.noise import Noise
 from geoqae.inference.search.likelihood_cells import survey

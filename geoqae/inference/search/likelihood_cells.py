@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from geoqae._checks import Floats, Integers
+from geoqae._validation import Floats, Integers
 from geoqae.inference._jit import kernel
 from geoqae.inference.likelihood import QUARTER_TURN, deficit_at, ladder_information, least_deficit
 from geoqae.inference.search.noise_bounds import (

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoqae._checks import Floats, Integers, real, unknown
+from geoqae._validation import Floats, Integers, real, unknown
 from geoqae.errors import InputError
 from geoqae.inference._jit import in_slices, kernel
 from geoqae.inference.intervals.posterior import window_centre

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from geoqae._checks import Floats
+from geoqae._validation import Floats
 from geoqae.inference._jit import kernel
 from geoqae.inference.likelihood import (
     CALLS,

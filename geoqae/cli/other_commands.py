@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import geoqae as gq
-from geoqae.cli import shared as flags
+from geoqae.cli import flags
 
 
 def integrate(
@@ -124,7 +124,7 @@ def reproduce(
     as_json: flags.Json = False,
 ) -> None:
     """Recompute the paper's tables and draw its figures, ours beside the published values."""
-    from geoqae.reporting.paper import comparison_tables, draw_figures
+    from geoqae.reporting.paper_figures import comparison_tables, draw_figures
     from geoqae.reporting.tables import Summary
     from geoqae.reporting.terminal import as_text
     from geoqae.theory.reproduction import Reproduction

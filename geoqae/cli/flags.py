@@ -135,7 +135,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return
-    from geoqae._adapters import missing_extra
+    from geoqae._entry_points import missing_extra
 
     try:
         from distributed import Client

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import geoqae as gq
-from geoqae.cli import shared as flags
+from geoqae.cli import flags
 from geoqae.errors import InputError
 
 _File = Annotated[
