@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
 
 import geoqae as gq
-from geoqae.circuits.formats.to_qiskit import narrowed
+from geoqae.circuits.formats.synthesis import narrowed
 from support import EXAMPLE, SIMULATORS, amplified, coin, holds
 
 ANGLE = 2 * math.asin(math.sqrt(0.2))

@@ -18,7 +18,7 @@ from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_opt
 from geoqae.backends.protocol import Backend, DirectBackend
 from geoqae.backends.simulator import SimulatorBackend, narrow_gates, sampler_capabilities
 from geoqae.circuits.circuit import Gate
-from geoqae.circuits.formats.to_qiskit import narrowed
+from geoqae.circuits.formats.synthesis import narrowed
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import marginal
 from geoqae.errors import InputError

@@ -17,8 +17,8 @@ from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_opt
 from geoqae.backends.protocol import Backend, DirectBackend, Job
 from geoqae.backends.simulator import MAX_BUILT_GATES, SimulatorBackend, sampler_capabilities
 from geoqae.circuits.circuit import Gate
-from geoqae.circuits.formats.to_qiskit import measured_circuit
 from geoqae.circuits.problem import Problem
+from geoqae.circuits.unrolling import measured_circuit
 from geoqae.counts.histograms import count_hits
 from geoqae.errors import InputError
 from geoqae_qiskit import writing

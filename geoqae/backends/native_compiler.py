@@ -8,7 +8,7 @@ from typing import Any
 
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.protocol import Job
-from geoqae.circuits.formats.to_qiskit import TRANSPILER_LOCK
+from geoqae.circuits.formats.synthesis import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.compiler import Compiled, compile_problem
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments, native_circuit

@@ -91,7 +91,7 @@ class Backend(ABC):
         """A file extension and a text for each circuit, as the device would get it."""
         from qiskit import qasm3
 
-        from geoqae.circuits.formats.to_qiskit import measured_circuit
+        from geoqae.circuits.unrolling import measured_circuit
 
         return [("qasm", qasm3.dumps(measured_circuit(job.problem, depth))) for depth in job.depths]
 

@@ -156,7 +156,7 @@ def _kraus_matrices(channel: Matrix) -> Matrix:
 @lru_cache(maxsize=8)
 def narrow_gates(problem: Problem) -> tuple[Sequence[Gate], Sequence[Gate]]:
     """U and the iterate in gates of one and two qubits, which any device takes."""
-    from geoqae.circuits.formats.to_qiskit import narrowed
+    from geoqae.circuits.formats.synthesis import narrowed
 
     return narrowed(problem.circuit.gates), narrowed(problem.iterate.gates)
 

@@ -19,7 +19,7 @@ from geoqae.circuits.circuit import (
     expanded,
     inverse,
 )
-from geoqae.circuits.formats.to_qiskit import synthesise
+from geoqae.circuits.formats.synthesis import synthesise
 from geoqae.circuits.grover import good_cubes
 from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import evolve, zero_state

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoqae.circuits.builder import refuse
 from geoqae.circuits.circuit import Gate, euler_angles
-from geoqae.circuits.formats.to_qiskit import synthesise
+from geoqae.circuits.formats.synthesis import synthesise
 from geoqae.errors import InputError
 
 # Gates that Braket and Cirq use without defining them. Phases are exact, as `ctrl @` shows them.

@@ -1,31 +1,22 @@
-"""Writes neutral gates for Qiskit, and has it break them into one- and two-qubit gates."""
+"""Writes neutral gates as a Qiskit circuit."""
 
 import math
-import threading
-from collections.abc import Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, generate_preset_pass_manager
+from qiskit import QuantumCircuit
 from qiskit.synthesis import TwoQubitWeylDecomposition
 from scipy.linalg import schur
 
 from geoqae._validation import Matrix
 from geoqae.circuits.circuit import (
     Gate,
-    Operation,
     X,
     Z,
     euler_angles,
-    expanded,
-    merge_single_qubit_gates,
     same,
 )
-from geoqae.circuits.problem import Problem
-
-# A pass manager keeps state while it runs, and ours are shared.
-TRANSPILER_LOCK = threading.RLock()
 
 
 def to_qiskit(gates: Iterable[Gate], width: int) -> Any:
@@ -83,51 +74,3 @@ def _controlled(circuit: Any, gate: Gate) -> None:
         circuit.p(rest, controls[0])
     elif abs(rest) > 1e-14:
         circuit.mcp(rest, controls[:-1], controls[-1])
-
-
-@cache
-def _passes(level: int) -> Any:
-    # Building these takes longer than running them on a small block.
-    return generate_preset_pass_manager(
-        level,
-        basis_gates=["u", "cz"],
-        routing_method="none",  # or swaps are elided into a relabelling of the qubits
-        qubits_initially_zero=False,
-        seed_transpiler=0,
-    )
-
-
-def synthesise(operations: Iterable[Operation], width: int, level: int = 0) -> list[Gate]:
-    """One-qubit gates and CZs, on the same pairs of qubits. Levels above 1 may round angles."""
-    with TRANSPILER_LOCK:
-        circuit = _passes(level).run(to_qiskit(expanded(operations), width))
-    numbers, gates = {qubit: number for number, qubit in enumerate(circuit.qubits)}, []
-    for instruction in circuit.data:
-        *controls, target = (numbers[qubit] for qubit in instruction.qubits)
-        gates.append(Gate(Z if controls else instruction.matrix, (target,), tuple(controls)))
-    return expanded(merge_single_qubit_gates(gates))
-
-
-def narrowed(gates: Sequence[Gate]) -> list[Gate]:
-    """The same circuit with no gate on more than two qubits."""
-    result: list[Gate] = []
-    for gate in gates:
-        count = len(gate.qubits)
-        if count <= 2:
-            result.append(gate)
-        else:
-            alone = gate.renamed({qubit: place for place, qubit in enumerate(gate.qubits)})
-            result += [part.renamed(gate.qubits) for part in synthesise([alone], count)]
-    return result
-
-
-def measured_circuit(problem: Problem, depth: int) -> Any:
-    """The circuit of one depth. Barriers keep Qiskit from optimising across the repeats."""
-    circuit = QuantumCircuit(problem.width, len(problem.objective))
-    circuit.compose(to_qiskit(narrowed(problem.circuit.gates), problem.width), inplace=True)
-    iterate = to_qiskit(narrowed(problem.iterate.gates), problem.width)
-    for _ in range(depth):
-        circuit.barrier()
-        circuit.compose(iterate, inplace=True)
-    circuit.measure(problem.objective, range(len(problem.objective)))
-    return circuit
