@@ -8,6 +8,7 @@ from typing import Any
 import cirq_ionq
 import numpy as np
 
+from geoqae._deadline import call_within
 from geoqae._text import brief
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.native_compiler import Compiler
@@ -17,7 +18,6 @@ from geoqae.compilation.native_gates import NativeCircuit
 from geoqae.compilation.target import Target
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError, NotAcceptedError
-from geoqae.runs.dispatch.executors import call_within
 
 _JOBS_SEARCHED = 2000
 # The client can read no price or limit, so these are Forte's as Braket lists them (May 2026).

@@ -19,9 +19,10 @@ from geoqae.inference.checks.verdicts import (
     rejects,
     verdict_of,
 )
+from geoqae.inference.device_data import DeviceData
 from geoqae.inference.estimate import DeviceFit, Estimate, Interval, Rival
 from geoqae.inference.information import best_depth
-from geoqae.inference.joint_fit import DeviceData, JointFit, span_of
+from geoqae.inference.joint_fit import JointFit, span_of
 from geoqae.inference.likelihood import QUARTER_TURN
 from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
 

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from geoqae._validation import Floats, Integers
-from geoqae.counts.counts import Counts, pooled
+from geoqae._validation import Floats
+from geoqae.inference.device_data import DeviceData
 from geoqae.inference.intervals.posterior import Posterior
-from geoqae.inference.likelihood import QUARTER_TURN, SHOTS, ladder_table, rung_information
+from geoqae.inference.likelihood import QUARTER_TURN, SHOTS, rung_information
 from geoqae.inference.noise import MAX_ETA, Noise, to_rate, to_share
 from geoqae.inference.search.known_noise import maximise
 from geoqae.inference.search.likelihood_cells import device_deficits, survey
-from geoqae.inference.search.noise_bounds import profile, profile_at_rate
+from geoqae.inference.search.noise_bounds import profile_at_rate
 
 Span = tuple[float, float]
 
@@ -29,51 +29,6 @@ def span_of(amplitudes: Span | None) -> Span:
     """A range of amplitudes in x = θ/(π/2)."""
     low, high = amplitudes or (0.0, 1.0)
     return math.asin(low) / QUARTER_TURN, math.asin(high) / QUARTER_TURN
-
-
-@dataclass(frozen=True)
-class DeviceData:
-    """One device's counts, pooled by depth, with its noise model.
-
-    Attributes:
-        dispersion: How many times the binomial variance its counts are taken to have.
-    """
-
-    counts: Counts
-    noise: Noise
-    floor: float
-    dispersion: float = 1.0
-
-    @property
-    def name(self) -> str:
-        return self.counts.devices[0]
-
-    @cached_property
-    def pooled(self) -> tuple[Integers, Integers, Integers]:
-        return pooled(self.counts)
-
-    @cached_property
-    def hits(self) -> Floats:
-        return self.pooled[2] / self.dispersion
-
-    @cached_property
-    def ladder(self) -> Floats:
-        return self.ladder_at(self.noise.eta or 0.0, self.noise.readout or 0.0)
-
-    @cached_property
-    def row(self) -> Floats:
-        return np.array(self.noise.row(self.floor))
-
-    def ladder_at(self, eta: float, readout: float) -> Floats:
-        depths, shots, _ = self.pooled
-        return ladder_table(depths, shots / self.dispersion, eta, self.floor, readout)
-
-    def best_noise(self, x: float) -> tuple[float, float]:
-        """The η and the readout loss that fit best at x."""
-        if not self.noise.parameters:
-            return self.noise.eta or 0.0, self.noise.readout or 0.0
-        _, rate, loss = profile(self.ladder, self.hits, self.row, x)
-        return to_share(rate) if self.noise.fits_eta else self.noise.eta or 0.0, to_share(loss)
 
 
 class JointFit:

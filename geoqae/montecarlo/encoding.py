@@ -6,11 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoqae._validation import Floats
+from geoqae._validation import Floats, whole
 from geoqae.circuits.builder import load_weights
 from geoqae.circuits.circuit import Circuit, Multiplexer, Operation
-from geoqae.circuits.problem import Problem
-from geoqae.montecarlo.grid import Grid
+from geoqae.circuits.problem import Problem, objective_qubits, read_source
+from geoqae.circuits.simulation import evolve, marginal, zero_state
+from geoqae.errors import InputError
+from geoqae.montecarlo.distributions import Loader, finite_array
+from geoqae.montecarlo.grid import MAX_QUBITS, Grid
+from geoqae.montecarlo.integrand import Integrand
 
 
 class Encoding(NamedTuple):
@@ -55,3 +59,29 @@ def steepest_slope(grid: Grid) -> float:
     ]
     rare = min(0.5, *bounds)
     return 2 * math.sqrt(rare * (1 - rare))
+
+
+def encode_loader(integrand: Integrand, loader: Loader) -> tuple[Grid, Encoding]:
+    source = read_source(loader.circuit)
+    if loader.qubits is None and not source.measured:
+        raise InputError("The loader measures nothing: name its qubits, most significant first.")
+    chosen = [source.labels[qubit] for qubit in objective_qubits(source, loader.qubits)]
+    size = 2 ** whole("The number of the loader's qubits", len(chosen), 1, MAX_QUBITS)
+    problem = Problem(source, chosen)
+    points = (
+        np.arange(size, dtype=float)
+        if loader.values is None
+        else finite_array("values", loader.values)
+    )
+    if points.ndim not in (1, 2) or len(points) != size:
+        raise InputError(
+            f"{len(chosen)} qubits have {size} readings: give the loader a value for each."
+        )
+    values = integrand(points.reshape(size, -1))
+    if problem.width <= MAX_QUBITS:
+        state = evolve(zero_state(problem.width), problem.circuit.operations)
+        weights = marginal(np.abs(state) ** 2, problem.objective)
+    else:  # too wide to look into: assume the distribution that makes f hardest
+        weights = np.zeros(size)
+        np.add.at(weights, [values.argmin(), values.argmax()], 0.5)
+    return Grid(values, weights), encode_values(problem.circuit, problem.objective, values)

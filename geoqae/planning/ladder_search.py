@@ -15,16 +15,9 @@ import numpy as np
 
 from geoqae._validation import MAX_SHOTS
 from geoqae.backends.capabilities import Capabilities
-from geoqae.planning.allocation import (
-    Fleet,
-    Share,
-    cost_of,
-    deal,
-    least_shots,
-    planned_eta,
-    with_anchors,
-)
+from geoqae.planning.allocation import deal, least_shots, planned_eta, with_anchors
 from geoqae.planning.goal import Aim, Goal
+from geoqae.planning.jobs import Fleet, Share, cost_of
 from geoqae.planning.prediction import Predictor
 from geoqae.schedules.dense import DENSE, DenseRule
 

@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Any
 
 from geoqae._display import Displayed
-from geoqae.planning.allocation import Batch, Fleet, Share, dollars_of, pack, seconds_of
 from geoqae.planning.goal import Goal
+from geoqae.planning.jobs import Batch, Fleet, Share, dollars_of, pack, seconds_of
 from geoqae.schedules.schedule import Schedule, merged
 
 FORMAT_VERSION = 1

@@ -5,16 +5,10 @@ from dataclasses import replace
 
 from geoqae._validation import MAX_SHOTS
 from geoqae.errors import InputError
-from geoqae.planning.allocation import (
-    ASSUMED_ETA,
-    Fleet,
-    Share,
-    deal_exactly,
-    instances,
-    planned_eta,
-)
+from geoqae.planning.allocation import ASSUMED_ETA, deal_exactly, planned_eta
 from geoqae.planning.dense_sizing import dense_for_error, dense_for_queries, dense_ladder
 from geoqae.planning.goal import Aim, Goal
+from geoqae.planning.jobs import Fleet, Share, instances
 from geoqae.planning.plan import Plan
 from geoqae.schedules.schedule import Schedule
 

@@ -9,8 +9,9 @@ from geoqae._validation import Floats
 from geoqae.inference.joint_fit import normal_quantile, span_of
 from geoqae.inference.likelihood import ladder_table, rung_information
 from geoqae.inference.simulated_fits import simulate_fits
-from geoqae.planning.allocation import Fleet, Share, planned_eta, shot_information
+from geoqae.planning.allocation import planned_eta, shot_information
 from geoqae.planning.goal import Goal
+from geoqae.planning.jobs import Fleet, Share
 
 # Errors at five times the rarity may be this much larger. The dense ladder has about 1.85.
 _TAIL_RATIO = 1.9

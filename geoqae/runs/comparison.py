@@ -10,8 +10,9 @@ from geoqae.backends.protocol import Backend
 from geoqae.backends.registry import capabilities_of, named_backends
 from geoqae.circuits.problem import Problem
 from geoqae.inference.estimate import Estimate
-from geoqae.planning.allocation import Share, planned_eta
+from geoqae.planning.allocation import planned_eta
 from geoqae.planning.goal import Goal
+from geoqae.planning.jobs import Share
 from geoqae.planning.plan import Plan
 from geoqae.runs.estimation import check_keywords, check_problem, run_task
 from geoqae.runs.launch import RunOptions, Task

@@ -1,8 +1,7 @@
-"""What a run shows and asks on a terminal. Nothing here writes to standard output."""
+"""Gets the user's agreement to a plan's price. Nothing here writes to standard output."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 from geoqae._text import printable
@@ -10,26 +9,6 @@ from geoqae._validation import real
 from geoqae.errors import InputError
 from geoqae.planning.plan import Plan
 from geoqae.planning.planner import reachable
-
-
-@contextmanager
-def progress_bar(wanted: bool | None) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function that takes the jobs finished and their total."""
-    if not (sys.stderr.isatty() if wanted is None else wanted):
-        yield lambda finished, total: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = (
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        "jobs",
-        progress.TimeElapsedColumn(),
-    )
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda finished, total: bar.update(task, completed=finished, total=total)
 
 
 def consent(plans: Sequence[Plan], max_cost: float | None) -> None:

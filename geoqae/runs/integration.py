@@ -7,22 +7,20 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
-from geoqae._text import plural
 from geoqae._validation import checked_range, real, whole
 from geoqae.backends.protocol import Backend
 from geoqae.backends.registry import named_backends
 from geoqae.circuits.circuit import Circuit
-from geoqae.circuits.problem import Problem, objective_qubits, read_source
-from geoqae.circuits.simulation import evolve, marginal, zero_state
+from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
-from geoqae.montecarlo.distributions import Loader, factors_of, finite_array
-from geoqae.montecarlo.encoding import Encoding, encode_grid, encode_values, steepest_slope
-from geoqae.montecarlo.grid import MAX_QUBITS, Grid, Gridder
+from geoqae.montecarlo.distributions import Loader, factors_of
+from geoqae.montecarlo.encoding import encode_grid, encode_loader, steepest_slope
+from geoqae.montecarlo.error_budget import angle_error, statistical_budget
+from geoqae.montecarlo.grid import MAX_QUBITS, Gridder
 from geoqae.montecarlo.integral import Integral, Scaling, as_integral
 from geoqae.montecarlo.integrand import Integrand
-from geoqae.planning.goal import MIN_EPSILON
 from geoqae.runs.estimation import Options, check_keywords, run_task, task_for
 
 DEFAULT_TOLERANCE = 1e-3
@@ -77,13 +75,13 @@ def integrate(
     if isinstance(distribution, Loader):
         if qubits is not None or limits is not None:
             raise InputError("A Loader fixes the grid: leave out qubits and limits.")
-        grid, encoding = _loaded(Integrand(f), distribution)
+        grid, encoding = encode_loader(Integrand(f), distribution)
     else:
         gridder = Gridder(Integrand(f), factors_of(distribution, limits))
         most = _most_qubits(named)
         grid = gridder.choose(_checked(qubits), most if tolerance else min(most, 8), tolerance)
         encoding = encode_grid(grid)
-    left, warnings = _statistical_budget(
+    left, warnings = statistical_budget(
         grid, tolerance, fixed=qubits is not None or limits is not None
     )
     scaling = Scaling(
@@ -100,7 +98,7 @@ def integrate(
         return _constant(scaling, options.get("confidence", 0.95))
     if left is not None:
         lowest = (checked_range(options.get("amplitude_range")) or (0,))[0]
-        angle = _epsilon(left / encoding.span, steepest_slope(grid), tolerance)
+        angle = angle_error(left / encoding.span, steepest_slope(grid), tolerance)
         options["epsilon"] = angle * math.sqrt(1 - lowest**2)
     return cast(
         Integral, run_task(task_for(encoding.problem, named, options, scaling), named, options)
@@ -122,76 +120,6 @@ def _most_qubits(backends: Mapping[str, Backend]) -> int:
         _MOST_ON_MODEL if all(device.kind == "model" for device in devices) else _MOST_IN_CIRCUITS
     )
     return min(most, *((device.max_qubits or most + 1) - 1 for device in devices))
-
-
-def _loaded(integrand: Integrand, loader: Loader) -> tuple[Grid, Encoding]:
-    source = read_source(loader.circuit)
-    if loader.qubits is None and not source.measured:
-        raise InputError("The loader measures nothing: name its qubits, most significant first.")
-    chosen = [source.labels[qubit] for qubit in objective_qubits(source, loader.qubits)]
-    size = 2 ** whole("The number of the loader's qubits", len(chosen), 1, MAX_QUBITS)
-    problem = Problem(source, chosen)
-    points = (
-        np.arange(size, dtype=float)
-        if loader.values is None
-        else finite_array("values", loader.values)
-    )
-    if points.ndim not in (1, 2) or len(points) != size:
-        raise InputError(
-            f"{len(chosen)} qubits have {size} readings: give the loader a value for each."
-        )
-    values = integrand(points.reshape(size, -1))
-    if problem.width <= MAX_QUBITS:
-        state = evolve(zero_state(problem.width), problem.circuit.operations)
-        weights = marginal(np.abs(state) ** 2, problem.objective)
-    else:  # too wide to look into: assume the distribution that makes f hardest
-        weights = np.zeros(size)
-        np.add.at(weights, [values.argmin(), values.argmax()], 0.5)
-    return Grid(values, weights), encode_values(problem.circuit, problem.objective, values)
-
-
-def _statistical_budget(
-    grid: Grid, tolerance: float | None, fixed: bool
-) -> tuple[float | None, tuple[str, ...]]:
-    """What the grid and the tails leave of the tolerance, and a warning if it is too little."""
-    lost = grid.grid_error + grid.tail_error
-    if tolerance is None or lost <= 0.8 * tolerance:
-        return tolerance and tolerance - lost, ()
-    looser = f"ask for tolerance={(1.5 if grid.grid_error >= grid.tail_error else 12) * lost:.2g}"
-    if grid.grid_error >= grid.tail_error:
-        cause = (
-            f"The grid is too coarse for tolerance={tolerance:g}: with "
-            f"{plural(grid.qubits, 'qubit')} "
-            f"its error of {grid.grid_error:.2g} leaves too little for the shots"
-        )
-        cure = (
-            f"give more qubits (up to {MAX_QUBITS}), or {looser}"
-            if grid.qubits < MAX_QUBITS
-            else looser
-        )
-    else:
-        cause = (
-            f"The cut tails are too heavy for tolerance={tolerance:g}: they hold "
-            f"{grid.tail_error:.2g}"
-        )
-        cure = f"widen the limits, or {looser}" if fixed else looser
-    if not fixed:
-        raise InputError(f"{cause}; {cure}.")
-    return tolerance / 2, (f"{cause}, which the interval includes; {cure}.",)
-
-
-def _epsilon(error: float, slope: float, tolerance: float | None) -> float:
-    """The error of θ that keeps P within `error`: P moves by at most slope·ε + ε².
-
-    A plan keeps epsilon at the lowest amplitude, where it is this error times cos θ.
-    """
-    epsilon = 2 * error / (slope + math.sqrt(slope**2 + 4 * error))
-    if epsilon < MIN_EPSILON:
-        raise InputError(
-            f"tolerance={tolerance:g} is too small beside the range of f, as it needs an epsilon "
-            f"below the limit of {MIN_EPSILON:g}: loosen it, or narrow the limits."
-        )
-    return min(epsilon, 0.1)
 
 
 def _constant(scaling: Scaling, confidence: float) -> Integral:

@@ -20,8 +20,9 @@ from geoqae.errors import InputError, RunError
 from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.plan import Plan
-from geoqae.runs.consent import consent, progress_bar
+from geoqae.runs.consent import consent
 from geoqae.runs.dispatch.dispatcher import Dispatcher
+from geoqae.runs.dispatch.progress import progress_bar
 from geoqae.runs.results import resume_command
 from geoqae.runs.storage import journal, manifest
 from geoqae.runs.storage.ledger import Ledger, counts_of

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from geoqae._deadline import call_within
 from geoqae._text import PathLike, brief
 from geoqae._validation import unknown
 from geoqae.backends.protocol import Backend
@@ -13,7 +14,6 @@ from geoqae.backends.registry import backend, named_backends
 from geoqae.circuits.problem import same_problem
 from geoqae.errors import BackendError, InputError
 from geoqae.inference.estimate import Estimate
-from geoqae.runs.dispatch.executors import call_within
 from geoqae.runs.dispatch.job_driver import REQUEST_SECONDS
 from geoqae.runs.launch import RunOptions, drive, opened, same_units
 from geoqae.runs.results import RunStatus, estimate_of, saved, status_of

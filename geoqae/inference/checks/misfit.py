@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 
 from geoqae._validation import Floats
 from geoqae.inference._jit import kernel
-from geoqae.inference.joint_fit import DeviceData, normal_quantile
+from geoqae.inference.device_data import DeviceData
+from geoqae.inference.joint_fit import normal_quantile
 from geoqae.inference.likelihood import (
     CALLS,
     QUARTER_TURN,

@@ -15,7 +15,8 @@ from geoqae.inference.checks.misfit import (
     signed_deviances,
     spread_test,
 )
-from geoqae.inference.joint_fit import DeviceData, JointFit
+from geoqae.inference.device_data import DeviceData
+from geoqae.inference.joint_fit import JointFit
 from geoqae.inference.likelihood import SHOTS
 
 Verdict = Literal["consistent", "rejected", "inconclusive"]

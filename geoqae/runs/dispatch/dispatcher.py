@@ -7,7 +7,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from geoqae.backends.protocol import Backend, DirectBackend
-from geoqae.planning.allocation import Batch, Share, legal_shots, pack, shot_information
+from geoqae.planning.allocation import shot_information
+from geoqae.planning.jobs import Batch, Share, legal_shots, pack
 from geoqae.runs.dispatch.executors import Offload
 from geoqae.runs.dispatch.job_driver import Context, Courier
 from geoqae.runs.storage.ledger import Entry, Ledger

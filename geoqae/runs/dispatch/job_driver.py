@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, TypeVar
 
+from geoqae._deadline import StalledError, call_within
 from geoqae._text import brief
 from geoqae.backends.protocol import Backend, DirectBackend, Job
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, NotAcceptedError
-from geoqae.runs.dispatch.executors import Offload, StalledError, call_within
+from geoqae.runs.dispatch.executors import Offload
 from geoqae.runs.storage.journal import Record
 from geoqae.runs.storage.ledger import Entry, Ledger
 

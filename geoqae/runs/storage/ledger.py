@@ -16,7 +16,7 @@ from typing import Literal
 
 from geoqae.backends.protocol import Job
 from geoqae.counts.counts import Counts
-from geoqae.planning.allocation import Batch
+from geoqae.planning.jobs import Batch
 from geoqae.runs.storage.journal import Journal, Record, read_records
 from geoqae.runs.storage.manifest import Manifest
 

@@ -16,7 +16,7 @@ from geoqae.circuits.problem import Problem, decode, encode
 from geoqae.errors import InputError
 from geoqae.inference.noise import Noise
 from geoqae.montecarlo.integral import Scaling
-from geoqae.planning.allocation import Batch
+from geoqae.planning.jobs import Batch
 
 FORMAT_VERSION = 1
 FILE_NAME = "run.json"
