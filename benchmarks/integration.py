@@ -12,7 +12,7 @@ from scipy import stats
 import geoqae as gq
 from geoqae.montecarlo.distributions import factors_of
 from geoqae.montecarlo.encoding import encode_grid
-from geoqae.montecarlo.grid import Gridder
+from geoqae.montecarlo.grid import GridChooser
 from geoqae.montecarlo.integral import as_integral
 from geoqae.montecarlo.integrand import Integrand
 from timing import ROOT, seconds
@@ -26,7 +26,7 @@ rng = np.random.default_rng(16)
 
 
 def grid_of(f, distribution, qubits, tolerance):
-    return Gridder(Integrand(f), factors_of(distribution, None)).choose(qubits, 18, tolerance)
+    return GridChooser(Integrand(f), factors_of(distribution, None)).choose(qubits, 18, tolerance)
 
 
 def coverage():

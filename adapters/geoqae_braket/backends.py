@@ -13,7 +13,7 @@ from braket.devices import Device, LocalSimulator
 
 from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import widest
+from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
 from geoqae.backends.protocol import Backend, DirectBackend
 from geoqae.backends.simulator import SimulatorBackend, narrow_gates, sampler_capabilities
@@ -127,7 +127,9 @@ class DeviceBackend(DirectBackend):
     def capabilities(self, problem: Problem) -> Capabilities:
         fields: dict[str, Any] = {}
         if type(self._device) is LocalSimulator:
-            fields["max_qubits"] = widest(mixed=self._device.name == "DensityMatrixSimulator")
+            fields["max_qubits"] = max_simulated_qubits(
+                mixed=self._device.name == "DensityMatrixSimulator"
+            )
             fields["eta"] = None if self._device._noise_model else 0.0
         return sampler_capabilities(problem, _MAX_BUILT_GATES, **fields)
 

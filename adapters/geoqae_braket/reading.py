@@ -8,16 +8,16 @@ import numpy as np
 from scipy.linalg import schur
 
 from geoqae._validation import Matrix
-from geoqae.circuits.builder import Builder, refuse
+from geoqae.circuits.builder import CircuitBuilder, refuse
 from geoqae.counts.histograms import Histogram, histogram_of
 from geoqae.errors import InputError
 
 
-def read_circuit(subject: Any) -> Builder | None:
+def read_circuit(subject: Any) -> CircuitBuilder | None:
     circuits = sys.modules.get("braket.circuits")
     if circuits is None or not isinstance(subject, circuits.Circuit):
         return None
-    builder = Builder()
+    builder = CircuitBuilder()
     for qubit in sorted(subject.qubits):
         builder.declare(int(qubit))
     for instruction in subject.instructions:
@@ -30,7 +30,7 @@ def read_circuit(subject: Any) -> Builder | None:
     return builder
 
 
-def _read(builder: Builder, instruction: Any, circuits: Any) -> None:
+def _read(builder: CircuitBuilder, instruction: Any, circuits: Any) -> None:
     op, targets = instruction.operator, [int(qubit) for qubit in instruction.target]
     name = f"{op.name} on {', '.join(map(str, targets))}"
     if op.name == "Measure":

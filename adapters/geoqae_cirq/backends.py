@@ -13,7 +13,7 @@ from geoqae._entry_points import missing_extra
 from geoqae._text import brief
 from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import widest
+from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
 from geoqae.backends.protocol import Backend, DirectBackend
 from geoqae.backends.simulator import (
@@ -139,7 +139,7 @@ class SamplerBackend(DirectBackend):
     def capabilities(self, problem: Problem) -> Capabilities:
         fields: dict[str, Any] = {}
         if type(self._sampler) in (cirq.Simulator, cirq.DensityMatrixSimulator):
-            fields["max_qubits"] = widest(
+            fields["max_qubits"] = max_simulated_qubits(
                 mixed=isinstance(self._sampler, cirq.DensityMatrixSimulator)
             )
             fields["eta"] = 0.0 if self._sampler.noise == cirq.NO_NOISE else None

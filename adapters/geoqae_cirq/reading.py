@@ -6,15 +6,15 @@ from typing import Any
 import cirq
 import numpy as np
 
-from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls, refuse
 from geoqae.counts.histograms import Histogram, histogram_of
 from geoqae.errors import InputError
 
 
-def read_circuit(subject: Any) -> Builder | None:
+def read_circuit(subject: Any) -> CircuitBuilder | None:
     if not isinstance(subject, cirq.AbstractCircuit):
         return None
-    builder = Builder()
+    builder = CircuitBuilder()
     for qubit in sorted(subject.all_qubits()):
         if isinstance(qubit, cirq.GridQubit):
             builder.declare(qubit, (qubit.row, qubit.col))
@@ -36,7 +36,7 @@ def read_result(subject: Any) -> Histogram | None:
     return histogram_of(np.hstack(list(subject.measurements.values()))), None
 
 
-def _read(builder: Builder, op: Any, controls: Controls) -> None:
+def _read(builder: CircuitBuilder, op: Any, controls: Controls) -> None:
     op = op.untagged
     gate, qubits = op.gate, list(op.qubits)
     if any(qubit.dimension != 2 for qubit in qubits):
@@ -67,7 +67,7 @@ def _read(builder: Builder, op: Any, controls: Controls) -> None:
         _read_gate(builder, op, controls)
 
 
-def _read_gate(builder: Builder, op: Any, controls: Controls) -> None:
+def _read_gate(builder: CircuitBuilder, op: Any, controls: Controls) -> None:
     qubits = list(op.qubits)
     if (
         isinstance(op.gate, cirq.ControlledGate)

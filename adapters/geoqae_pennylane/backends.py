@@ -9,7 +9,7 @@ import pennylane as qp
 from geoqae._text import brief
 from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import widest
+from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.options import SIMULATOR_OPTIONS, parse_options
 from geoqae.backends.protocol import Backend, DirectBackend
 from geoqae.backends.simulator import (
@@ -132,7 +132,7 @@ class DeviceBackend(DirectBackend):
         if self._device_name.startswith(_SERVICES):
             fields |= {"kind": "hardware", "paid": True, "remote": True}
         elif plain and self._device_name in (*_SIMULATORS, "reference.qubit"):
-            room = widest(mixed=self._device_name == "default.mixed")
+            room = max_simulated_qubits(mixed=self._device_name == "default.mixed")
             fields = {
                 "kind": "external",
                 "eta": 0.0,

@@ -9,19 +9,19 @@ import numpy as np
 import pennylane as qp
 
 from geoqae._text import brief
-from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls, refuse
 from geoqae.counts.histograms import Histogram
 from geoqae.errors import ConversionError, GeoqaeError, InputError, UnsupportedCircuitError
 from geoqae_pennylane import LOCK
 
 
-def read_circuit(subject: Any) -> Builder | None:
+def read_circuit(subject: Any) -> CircuitBuilder | None:
     if not isinstance(subject, qp.tape.QuantumScript | qp.operation.Operator) and not callable(
         subject
     ):
         return None
     with LOCK:
-        tape, builder = _tape_of(subject), Builder()
+        tape, builder = _tape_of(subject), CircuitBuilder()
         declared = subject.device.wires if isinstance(subject, qp.QNode) else None
         wires = [wire for wire in tape.wires if not isinstance(wire, qp.allocation.DynamicWire)]
         for wire in declared or (
@@ -71,7 +71,9 @@ def _tape_of(subject: Any) -> Any:
     return tape
 
 
-def _read_measurement(builder: Builder, measurement: Any, everything: list[Hashable]) -> None:
+def _read_measurement(
+    builder: CircuitBuilder, measurement: Any, everything: list[Hashable]
+) -> None:
     if isinstance(measurement, qp.measurements.StateMP) or measurement.mv is not None:
         return
     observable = measurement.obs
@@ -86,7 +88,7 @@ def _read_measurement(builder: Builder, measurement: Any, everything: list[Hasha
 
 
 class _Reader:
-    def __init__(self, builder: Builder) -> None:
+    def __init__(self, builder: CircuitBuilder) -> None:
         self._builder = builder
         self._work: dict[Hashable, str] = {}
         self._numbers = itertools.count()

@@ -11,7 +11,7 @@ from qiskit.quantum_info import Operator, Statevector
 
 from geoqae._validation import Floats, Matrix, unknown
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import widest
+from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.native_compiler import Compiler
 from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options
 from geoqae.backends.protocol import Backend, DirectBackend, Job
@@ -84,7 +84,12 @@ class SamplerBackend(DirectBackend):
     def capabilities(self, problem: Problem) -> Capabilities:
         fields: dict[str, Any] = {"paid": self._in_cloud, "remote": self._in_cloud}
         if self._local:
-            fields |= {"kind": "simulator", "eta": 0.0, "readout": 0.0, "max_qubits": widest()}
+            fields |= {
+                "kind": "simulator",
+                "eta": 0.0,
+                "readout": 0.0,
+                "max_qubits": max_simulated_qubits(),
+            }
         elif self._in_cloud:
             fields |= {"kind": "hardware", "max_shots": 100_000}
         if self._compiler:

@@ -5,13 +5,13 @@ from typing import Any
 from qiskit import QuantumCircuit, primitives, result
 from qiskit.circuit import Instruction
 
-from geoqae.circuits.builder import Builder
+from geoqae.circuits.builder import CircuitBuilder
 from geoqae.circuits.formats.from_qiskit import read_qiskit
 from geoqae.counts.histograms import Histogram
 from geoqae.errors import InputError
 
 
-def read_circuit(subject: Any) -> Builder | None:
+def read_circuit(subject: Any) -> CircuitBuilder | None:
     if isinstance(subject, Instruction):
         circuit = QuantumCircuit(subject.num_qubits, subject.num_clbits)
         circuit.append(subject, circuit.qubits, circuit.clbits)

@@ -18,7 +18,7 @@ def memory_bytes() -> int:
     return total
 
 
-def widest(mixed: bool = False) -> int:
+def max_simulated_qubits(mixed: bool = False) -> int:
     """The most qubits of a state vector, or of a density matrix if `mixed`."""
     qubits = (memory_bytes() // (16 * _COPIES)).bit_length() - 1
     return qubits // 2 if mixed else qubits

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import widest
+from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.problem import Problem, good_share
 from geoqae.circuits.simulation import evolve, marginal, zero_state
@@ -26,7 +26,7 @@ class ModelBackend(ExactBackend):
         self._eta = eta
 
     def capabilities(self, problem: Problem) -> Capabilities:
-        return Capabilities(kind="model", max_qubits=widest(), eta=self._eta)
+        return Capabilities(kind="model", max_qubits=max_simulated_qubits(), eta=self._eta)
 
     def hit_probability(self, problem: Problem, depth: int, seed: int | None = None) -> float:
         theta = math.asin(math.sqrt(exact_probability(problem)))

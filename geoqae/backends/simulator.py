@@ -10,7 +10,7 @@ import numpy as np
 
 from geoqae._validation import Floats, Matrix
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import widest
+from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem, good_share
@@ -89,7 +89,7 @@ class SimulatorBackend(ExactBackend):
 
     def capabilities(self, problem: Problem) -> Capabilities:
         mixed, eta, gates = self._engine.mixed, 0.0, None
-        if self._gate_error and problem.width <= widest(mixed):
+        if self._gate_error and problem.width <= max_simulated_qubits(mixed):
             preparation, iterate = narrow_gates(problem)
             gates = len(preparation), len(iterate)
             pairs = sum(len(gate.qubits) == 2 for gate in iterate)
@@ -99,7 +99,7 @@ class SimulatorBackend(ExactBackend):
         unlimited = self._fuses(problem) and 3 * problem.circuit.size <= limit
         return Capabilities(
             kind="simulator",
-            max_qubits=widest(mixed),
+            max_qubits=max_simulated_qubits(mixed),
             max_built_gates=None if unlimited else limit,
             gates=gates,
             eta=eta,

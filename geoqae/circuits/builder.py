@@ -29,7 +29,7 @@ def refuse(operation: object, reason: str) -> NoReturn:
     raise UnsupportedCircuitError(f"The operation {name} {REASONS.get(reason, reason)}.")
 
 
-class Builder:
+class CircuitBuilder:
     """Collects a circuit under the user's own qubit labels.
 
     Attributes:

@@ -13,7 +13,7 @@ import numpy as np
 from geoqae._bits import good_strings
 from geoqae._entry_points import ask_adapters
 from geoqae._validation import Floats
-from geoqae.circuits.builder import Builder
+from geoqae.circuits.builder import CircuitBuilder
 from geoqae.circuits.circuit import (
     Circuit,
     Gate,
@@ -106,8 +106,8 @@ def good_share(problem: Problem, outcomes: Floats) -> float:
     return float(np.clip(good / outcomes.sum(), 0, 1))
 
 
-def read_source(circuit: Any) -> Builder:
-    if isinstance(circuit, Builder):
+def read_source(circuit: Any) -> CircuitBuilder:
+    if isinstance(circuit, CircuitBuilder):
         return circuit
     if isinstance(circuit, Circuit):
         return _neutral(circuit.operations, range(circuit.width))
@@ -115,7 +115,7 @@ def read_source(circuit: Any) -> Builder:
         from geoqae.circuits.formats.openqasm import read_qasm
 
         return read_qasm(circuit)
-    source: Builder | None = ask_adapters("reading", "read_circuit", circuit)
+    source: CircuitBuilder | None = ask_adapters("reading", "read_circuit", circuit)
     if source is None:
         raise InputError(
             f"Cannot read a circuit from a {type(circuit).__name__}: give a Cirq, Braket or Qiskit "
@@ -124,7 +124,7 @@ def read_source(circuit: Any) -> Builder:
     return source
 
 
-def objective_qubits(source: Builder, objective: Any) -> list[int]:
+def objective_qubits(source: CircuitBuilder, objective: Any) -> list[int]:
     if objective is None:
         if source.other_basis or not (source.measured or len(source.labels) == 1):
             raise InputError(
@@ -140,8 +140,8 @@ def objective_qubits(source: Builder, objective: Any) -> list[int]:
     return qubits
 
 
-def _neutral(operations: Iterable[Operation], labels: Iterable[Any]) -> Builder:
-    source = Builder()
+def _neutral(operations: Iterable[Operation], labels: Iterable[Any]) -> CircuitBuilder:
+    source = CircuitBuilder()
     source.operations = list(operations)
     for label in labels:
         source.declare(label)

@@ -13,9 +13,9 @@ from geoqae.inference.checks.misfit import angle_dispersion, spread_test
 from geoqae.inference.checks.verdicts import (
     DeviceCheck,
     check_devices,
-    doubt_about,
     find_suspect,
     overall_p_value,
+    reason_inconclusive,
     rejects,
     verdict_of,
 )
@@ -130,7 +130,7 @@ def _estimate(
     p_value: float | None = None,
 ) -> Estimate:
     p_value = overall_p_value(checks) if p_value is None else p_value
-    doubt = doubt_about(joint, range(len(checks)))
+    doubt = reason_inconclusive(joint, range(len(checks)))
     verdict = verdict_of(p_value, doubt)
     dispersions = {}
     for index, (device, check) in enumerate(zip(joint.devices, checks, strict=True)):

@@ -15,7 +15,7 @@ from geoqae.inference.intervals.posterior import Posterior
 from geoqae.inference.likelihood import QUARTER_TURN, SHOTS, rung_information
 from geoqae.inference.noise import MAX_ETA, Noise, to_rate, to_share
 from geoqae.inference.search.known_noise import maximise
-from geoqae.inference.search.likelihood_cells import device_deficits, survey
+from geoqae.inference.search.likelihood_cells import device_deficits, find_cells
 from geoqae.inference.search.noise_bounds import profile_at_rate
 
 Span = tuple[float, float]
@@ -48,7 +48,7 @@ class JointFit:
         self._arrays = ladder, hits, starts, np.array([device.row for device in devices])
         free = any(device.noise.parameters for device in devices)
         steps = int(np.clip((5e5 if free else 5e6) / len(hits), 3000, 30_000 if free else 300_000))
-        self.posterior = Posterior.from_survey(*survey(*self._arrays, span, 0.5, steps))
+        self.posterior = Posterior.from_cells(*find_cells(*self._arrays, span, 0.5, steps))
         self.proven = self.posterior.unexplored is None
         if free:
             self.x = self._polish()
@@ -63,7 +63,7 @@ class JointFit:
         return device_deficits(*self._arrays, float(x))
 
     def _polish(self) -> float:
-        """The best point near the survey's few best cells."""
+        """The best point near the search's few best cells."""
         cells, total = self.posterior, self.posterior.total
         padded = np.concatenate([[np.inf], total, [np.inf]])
         dips = np.flatnonzero((total <= padded[:-2]) & (total <= padded[2:]))

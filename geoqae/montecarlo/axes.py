@@ -60,7 +60,7 @@ class Continuous(Axis):
         return math.inf
 
     @cached_property
-    def _pilot(self) -> tuple[Floats, Floats]:
+    def _quantile_cells(self) -> tuple[Floats, Floats]:
         """Edges that are geometric in probability towards both ends, and the masses between them.
 
         Only these go through scipy's quantiles and distribution function, which can be slow.
@@ -80,7 +80,7 @@ class Continuous(Axis):
 
     def _range(self, cut: float) -> slice:
         """The pilot's cells within the limits, or else within the cut."""
-        (edges, masses), (low, high) = self._pilot, self._limits or self._support
+        (edges, masses), (low, high) = self._quantile_cells, self._limits or self._support
         low, high = max(low, self._support[0]), min(high, self._support[1])
         start = (
             np.searchsorted(edges, low) if math.isfinite(low) else np.sum(np.cumsum(masses) <= cut)
@@ -98,7 +98,10 @@ class Continuous(Axis):
 
         Each node is its piece's centre of mass, so the grid is exact for linear functions.
         """
-        pilot, masses = self._pilot[0][part.start : part.stop + 1], self._pilot[1][part]
+        pilot, masses = (
+            self._quantile_cells[0][part.start : part.stop + 1],
+            self._quantile_cells[1][part],
+        )
         edges = np.union1d(pilot, cuts)
         halves = np.diff(edges)[:, None] / 2
         points = edges[:-1, None] + halves * (1 + _GAUSS_NODES)
@@ -110,7 +113,10 @@ class Continuous(Axis):
         )
 
     def _edges(self, count: int, inside: slice, by_mass: bool) -> Floats:
-        pilot, masses = self._pilot[0][inside.start : inside.stop + 1], self._pilot[1][inside]
+        pilot, masses = (
+            self._quantile_cells[0][inside.start : inside.stop + 1],
+            self._quantile_cells[1][inside],
+        )
         along = np.concatenate([[0], np.cumsum(_lengths(masses, np.diff(pilot), by_mass))])
         return np.asarray(np.interp(np.linspace(0, along[-1], count + 1)[1:-1], along, pilot))
 
@@ -127,9 +133,9 @@ class Continuous(Axis):
 
     def tails(self, count: int, cut: float) -> Cells:
         inside, cells = self._range(cut), Cells(np.empty((0, 1)), np.empty(0))
-        for side in (slice(0, inside.start), slice(inside.stop, len(self._pilot[1]))):
+        for side in (slice(0, inside.start), slice(inside.stop, len(self._quantile_cells[1]))):
             if side.start < side.stop:
-                pilot = self._pilot[0][side.start : side.stop + 1]
+                pilot = self._quantile_cells[0][side.start : side.stop + 1]
                 # Quartering the cells lets a step of f in a tail count in about the right share.
                 _, pieces = self._pieces(
                     side, np.interp(np.arange(0, len(pilot) - 1, 0.25), range(len(pilot)), pilot)

@@ -38,7 +38,7 @@ class Grid(Sample):
         return self.values.size.bit_length() - 1
 
 
-class Gridder:
+class GridChooser:
     def __init__(self, integrand: Integrand, factors: Sequence[Factor]) -> None:
         self._mesh = Mesh(integrand, factors)
         self._axes = self._mesh.axes
@@ -75,13 +75,16 @@ class Gridder:
                 map(self._mesh.product, spacings), key=lambda grid: abs(grid.mean - reference.mean)
             )
             exact = all(2**q >= size for q, size in zip(bits, sizes, strict=True))
-            error = 0.0 if exact else abs(best.mean - reference.mean) + reference.doubt
+            error = 0.0 if exact else abs(best.mean - reference.mean) + reference.uncertainty
             return Grid(best.values, best.weights, error, tail_error, reference.deviation)
 
         if isinstance(qubits, Sequence):
             return measured(qubits)
         bits = [0] * len(sizes)
-        grids, target = [measured(bits)], max(_GRID_SHARE * (tolerance or 0), 1.5 * reference.doubt)
+        grids, target = (
+            [measured(bits)],
+            max(_GRID_SHARE * (tolerance or 0), 1.5 * reference.uncertainty),
+        )
         while sum(bits) < (qubits or most) and reference.deviation > 0:
             # A grid that is right by luck, as one node is for a linear f, would not sample f.
             if (

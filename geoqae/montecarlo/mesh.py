@@ -73,7 +73,7 @@ class Reference:
 
     Attributes:
         mean: The reference value.
-        doubt: A bound on its own error.
+        uncertainty: A bound on its own error.
     """
 
     def __init__(self, mesh: Mesh, cut: float) -> None:
@@ -91,7 +91,7 @@ class Reference:
                 break  # every point was visited
         self._last, means = samples[-1], [sample.mean for sample in samples]
         self.mean = means[0] + float(np.mean(np.subtract(means, means[0])))
-        self.doubt = 1.5 * float(np.ptp(means)) + unresolved
+        self.uncertainty = 1.5 * float(np.ptp(means)) + unresolved
         self.deviation = max(sample.deviation for sample in samples)
 
     def _pick(self, seed: int) -> list[np.ndarray]:

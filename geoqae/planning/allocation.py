@@ -35,7 +35,7 @@ def shot_information(device: Capabilities, depth: int, floor: float) -> float:
     return _information(planned_eta(device), depth, floor) * (1 - device.readout) ** 2
 
 
-def deal(
+def allocate(
     rungs: Iterable[tuple[int, int]],
     fleet: Fleet,
     floor: float,
@@ -110,12 +110,12 @@ def _takes(device: Capabilities, shots: int) -> bool:
     return shots == legal_shots(device, shots)
 
 
-def deal_exactly(
+def allocate_schedule(
     schedule: Schedule, fleet: Fleet, floor: float, aim: Aim, everyone: bool
 ) -> list[Share]:
     """Shares out a schedule without changing it."""
     rungs = zip(schedule.depths, schedule.shots, strict=True)
-    shares = deal(rungs, fleet, floor, aim, tolerance=1.25 if everyone else 1.02)
+    shares = allocate(rungs, fleet, floor, aim, tolerance=1.25 if everyone else 1.02)
     for name, device in fleet.items():
         owners = [share.device for share in shares]
         if everyone and name not in owners:

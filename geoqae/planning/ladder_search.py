@@ -15,7 +15,7 @@ import numpy as np
 
 from geoqae._validation import MAX_SHOTS
 from geoqae.backends.capabilities import Capabilities
-from geoqae.planning.allocation import deal, least_shots, planned_eta, with_anchors
+from geoqae.planning.allocation import allocate, least_shots, planned_eta, with_anchors
 from geoqae.planning.goal import Aim, Goal
 from geoqae.planning.jobs import Fleet, Share, cost_of
 from geoqae.planning.prediction import Predictor
@@ -42,7 +42,7 @@ class _Candidate:
     lead: Capabilities = field(compare=False)
     weights: dict[int, float] = field(compare=False)  # relative shots by depth
     shares: list[Share] = field(compare=False, default_factory=list)
-    flattery: float = field(compare=False, default=1.0)  # simulated error over Fisher's
+    inflation: float = field(compare=False, default=1.0)  # simulated error over Fisher's
     checks: int = field(compare=False, default=0)
     tries: int = field(compare=False, default=0)
 
@@ -68,12 +68,12 @@ class LadderSearch:
             )
             # The first, short check gives the benefit of the doubt: it can drop a ladder for good.
             error *= 1.0 if best.checks else 0.96
-            flattery = max(1.0, error / self._predictor.from_information(best.shares))
+            inflation = max(1.0, error / self._predictor.from_information(best.shares))
             # More shots cure ambiguity fast, so a large excess is made up in steps.
-            if self._goal.epsilon is not None and flattery > 1.2 * best.flattery:
-                best.flattery, best.tries = 1.2 * best.flattery, best.tries + 1
+            if self._goal.epsilon is not None and inflation > 1.2 * best.inflation:
+                best.inflation, best.tries = 1.2 * best.inflation, best.tries + 1
             else:
-                best.flattery, best.checks = flattery, best.checks + 1
+                best.inflation, best.checks = inflation, best.checks + 1
             heapq.heapreplace(heap, self._sized(best))
         best = min(heap, key=lambda candidate: (candidate.checks == 0, candidate.score))
         return self._kept(best) if self._goal.epsilon is not None else best.shares
@@ -89,7 +89,7 @@ class LadderSearch:
             ):
                 break
             reached = epsilon / self._predictor.from_information(best.shares)
-            best.flattery = reached * min(error / epsilon, 1.25)
+            best.inflation = reached * min(error / epsilon, 1.25)
             self._sized(best)
         return best.shares
 
@@ -142,7 +142,7 @@ class LadderSearch:
             )
         rungs = zip(candidate.weights, shots.astype(int).tolist(), strict=True)
         tolerance = 1.25 if self._everyone else 1.02
-        shares = deal(
+        shares = allocate(
             rungs, self._fleet, self._floor, self._aim, tolerance=tolerance, lead=candidate.lead
         )
         return with_anchors(shares, self._fleet, self._everyone, min(50, round(scale / 4)))
@@ -160,11 +160,11 @@ class LadderSearch:
             else 0.0,
         )
 
-    def _is_ample(self, shares: list[Share], flattery: float) -> bool:
+    def _is_ample(self, shares: list[Share], inflation: float) -> bool:
         """Whether the shares reach epsilon, or without one, pass the budget."""
         if self._goal.epsilon is None:
             return self._use(shares) > 1
-        return self._predictor.from_information(shares) * flattery <= self._goal.epsilon
+        return self._predictor.from_information(shares) * inflation <= self._goal.epsilon
 
     def _sized(self, candidate: _Candidate) -> _Candidate:
         """Sets the candidate's shots to just meet the goal, and its score."""
@@ -173,7 +173,7 @@ class LadderSearch:
         def load(shares: list[Share]) -> float:  # about in proportion to the shots; 1 at the goal
             if epsilon is None:
                 return self._use(shares)
-            return (epsilon / candidate.flattery / self._predictor.from_information(shares)) ** 2
+            return (epsilon / candidate.inflation / self._predictor.from_information(shares)) ** 2
 
         below = above = self._build(candidate, 0.0)
         low, high, scale = 0.0, math.inf, float(least_shots(candidate.lead))
@@ -192,7 +192,7 @@ class LadderSearch:
                 scale = 1.03 * low if high == math.inf else (low + high) / 2
         if epsilon is None:
             candidate.shares = below
-            error = self._predictor.from_information(below) * candidate.flattery
+            error = self._predictor.from_information(below) * candidate.inflation
             candidate.score = error if self._affordable(below) else 1e9 * load(below)
         else:
             candidate.shares = above if high < math.inf else below

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from geoqae._validation import MAX_SHOTS
 from geoqae.errors import InputError
-from geoqae.planning.allocation import ASSUMED_ETA, deal_exactly, planned_eta
+from geoqae.planning.allocation import ASSUMED_ETA, allocate_schedule, planned_eta
 from geoqae.planning.dense_sizing import dense_for_error, dense_for_queries, dense_ladder
 from geoqae.planning.goal import Aim, Goal
 from geoqae.planning.jobs import Fleet, Share, instances
@@ -68,7 +68,7 @@ def _rounded_up(epsilon: float) -> str:
 def _shares(goal: Goal, fleet: Fleet, floor: float, aim: Aim) -> list[Share]:
     schedule = goal.schedule or _dense(goal, fleet, floor, aim)
     if schedule is not None:
-        return deal_exactly(schedule, fleet, floor, aim, everyone=goal.aim is None)
+        return allocate_schedule(schedule, fleet, floor, aim, everyone=goal.aim is None)
     from geoqae.planning.ladder_search import LadderSearch
 
     return LadderSearch(fleet, floor, goal, aim).run()

@@ -18,7 +18,7 @@ from geoqae.inference.estimate import Estimate
 from geoqae.montecarlo.distributions import Loader, factors_of
 from geoqae.montecarlo.encoding import encode_grid, encode_loader, steepest_slope
 from geoqae.montecarlo.error_budget import angle_error, statistical_budget
-from geoqae.montecarlo.grid import MAX_QUBITS, Gridder
+from geoqae.montecarlo.grid import MAX_QUBITS, GridChooser
 from geoqae.montecarlo.integral import Integral, Scaling, as_integral
 from geoqae.montecarlo.integrand import Integrand
 from geoqae.runs.estimation import Options, check_keywords, run_task, task_for
@@ -77,9 +77,9 @@ def integrate(
             raise InputError("A Loader fixes the grid: leave out qubits and limits.")
         grid, encoding = encode_loader(Integrand(f), distribution)
     else:
-        gridder = Gridder(Integrand(f), factors_of(distribution, limits))
+        chooser = GridChooser(Integrand(f), factors_of(distribution, limits))
         most = _most_qubits(named)
-        grid = gridder.choose(_checked(qubits), most if tolerance else min(most, 8), tolerance)
+        grid = chooser.choose(_checked(qubits), most if tolerance else min(most, 8), tolerance)
         encoding = encode_grid(grid)
     left, warnings = statistical_budget(
         grid, tolerance, fixed=qubits is not None or limits is not None

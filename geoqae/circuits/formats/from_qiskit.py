@@ -8,12 +8,12 @@ from qiskit import circuit as qc
 from qiskit.circuit import library
 from qiskit.quantum_info import Clifford, Operator, Statevector
 
-from geoqae.circuits.builder import MAX_MATRIX_QUBITS, Builder, Controls, refuse
+from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls, refuse
 
 
-def read_qiskit(circuit: Any, names: Sequence[Sequence[Hashable]] | None = None) -> Builder:
+def read_qiskit(circuit: Any, names: Sequence[Sequence[Hashable]] | None = None) -> CircuitBuilder:
     """`names` holds each qubit's label and aliases; a qubit with none is left out."""
-    builder, bits = Builder(), {}
+    builder, bits = CircuitBuilder(), {}
     if names is None:
         names = [
             [index, qubit, *(f"{reg.name}[{i}]" for reg, i in circuit.find_bit(qubit).registers)]
@@ -32,7 +32,7 @@ def read_qiskit(circuit: Any, names: Sequence[Sequence[Hashable]] | None = None)
 
 
 def _read_circuit(
-    builder: Builder, circuit: Any, labels: Sequence[Any], controls: Controls
+    builder: CircuitBuilder, circuit: Any, labels: Sequence[Any], controls: Controls
 ) -> None:
     label_of = dict(zip(circuit.qubits, labels, strict=True))
     for instruction in circuit.data:
@@ -41,7 +41,7 @@ def _read_circuit(
         builder.apply("gphase", [[np.exp(1j * float(circuit.global_phase))]], [], controls)
 
 
-def _read(builder: Builder, op: Any, labels: list[Any], controls: Controls) -> None:
+def _read(builder: CircuitBuilder, op: Any, labels: list[Any], controls: Controls) -> None:
     name = f"{op.name} on {', '.join(map(str, labels))}"
     if isinstance(op, qc.Barrier | qc.Delay):
         return
@@ -64,7 +64,7 @@ def _read(builder: Builder, op: Any, labels: list[Any], controls: Controls) -> N
 
 
 def _read_block(
-    builder: Builder, op: Any, name: str, labels: list[Any], controls: Controls
+    builder: CircuitBuilder, op: Any, name: str, labels: list[Any], controls: Controls
 ) -> None:
     if isinstance(op, qc.BoxOp):
         _read_circuit(builder, op.body, labels, controls)
@@ -77,7 +77,9 @@ def _read_block(
         refuse(name, "feedback")
 
 
-def _read_gate(builder: Builder, op: Any, name: str, labels: list[Any], controls: Controls) -> None:
+def _read_gate(
+    builder: CircuitBuilder, op: Any, name: str, labels: list[Any], controls: Controls
+) -> None:
     has_matrix = hasattr(op, "__array__")
     # The definitions of these are approximate: a numerical synthesis, or a product formula.
     dense = isinstance(op, library.UnitaryGate) or (

@@ -11,7 +11,7 @@ from typing import Any
 from qiskit import qasm2, qasm3
 
 from geoqae._text import PathLike, brief, read_text
-from geoqae.circuits.builder import Builder
+from geoqae.circuits.builder import CircuitBuilder
 from geoqae.circuits.formats.dialects import blank_comments, standard_qasm2, standard_qasm3
 from geoqae.circuits.formats.from_qiskit import read_qiskit
 from geoqae.errors import InputError, UnsupportedCircuitError
@@ -27,7 +27,7 @@ _DECLARATION = re.compile(
 )
 
 
-def read_qasm(path: PathLike) -> Builder:
+def read_qasm(path: PathLike) -> CircuitBuilder:
     if isinstance(path, str) and "OPENQASM" in path and ";" in path:
         raise InputError("This is OpenQASM text: write it to a file, and give the file's path.")
     text = blank_comments(read_text(path, max_megabytes=MAX_MEGABYTES).replace("\xa0", " "))
@@ -44,7 +44,7 @@ def read_qasm(path: PathLike) -> Builder:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read(text: str, folder: Path) -> Builder:
+def _read(text: str, folder: Path) -> CircuitBuilder:
     names = _qubit_names(text)
     header = re.match(r"\s*OPENQASM\s+(\d)", text)
     version = header.group(1) if header else "2" if "qelib1.inc" in text else "3"

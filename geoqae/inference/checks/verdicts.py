@@ -117,7 +117,7 @@ def overall_p_value(checks: Sequence[DeviceCheck]) -> float | None:
     return combine([check.p_value for check in checks])
 
 
-def doubt_about(fit: JointFit, indices: Sequence[int]) -> str | None:
+def reason_inconclusive(fit: JointFit, indices: Sequence[int]) -> str | None:
     """Why the counts of these devices cannot confirm the model, if they cannot."""
     devices = [fit.devices[index] for index in indices]
     if any(device.noise.parameters or device.noise.eta for device in devices):
@@ -142,7 +142,7 @@ def _flat_deviance(device: DeviceData) -> float:
 
 def check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck]:
     """Runs every test that the counts allow. `alone` holds each device's own fit."""
-    strain = fit.deficits - np.array([own.deficit for own in alone])
+    excess_deficits = fit.deficits - np.array([own.deficit for own in alone])
     checks = []
     for index, (device, own) in enumerate(zip(fit.devices, alone, strict=True)):
         tests: dict[str, Test | None] = {
@@ -156,12 +156,12 @@ def check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck]
             )
             tests |= richer_models(device, own.noises[0], own.x)
             if len(fit.devices) > 1:
-                tests["agreement"] = _agreement(fit, index, own, index == strain.argmax())
+                tests["agreement"] = _agreement(fit, index, own, index == excess_deficits.argmax())
         else:
             fitted = fit.shares[index] + _fitted(fit, index)
             tests["deviance"] = deviance_test(fit.ladders[index], device.hits, fit.x, fitted)
         found = {name: test for name, test in tests.items() if test is not None}
-        checks.append(DeviceCheck(own, found, doubt_about(fit, [index])))
+        checks.append(DeviceCheck(own, found, reason_inconclusive(fit, [index])))
     return checks
 
 
@@ -171,9 +171,9 @@ def _fitted(fit: JointFit, index: int) -> float:
     return float(noise.fits_eta and eta > 0) + float(noise.readout is None and readout > 0)
 
 
-def _agreement(fit: JointFit, index: int, own: JointFit, strained: bool) -> Test | None:
+def _agreement(fit: JointFit, index: int, own: JointFit, most_in_conflict: bool) -> Test | None:
     """The likelihood-ratio test that this device and the others share θ."""
-    if strained or fit.shares[index] > 0.1:
+    if most_in_conflict or fit.shares[index] > 0.1:
         others = fit.without(index)
         if not others.resolved:
             return None

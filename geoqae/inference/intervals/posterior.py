@@ -9,7 +9,7 @@ import numpy as np
 from geoqae._validation import Floats
 from geoqae.inference.likelihood import QUARTER_TURN, ladder_information
 from geoqae.inference.noise import Noise
-from geoqae.inference.search.likelihood_cells import survey
+from geoqae.inference.search.likelihood_cells import find_cells
 
 WINDOW_SIGMAS = 2.8
 
@@ -22,7 +22,7 @@ class Posterior:
         lows: Where each cell starts.
         highs: Where it ends.
         deficits: `deficits[cell, device]` at the cell's middle.
-        unexplored: The ends of what had too many peaks to survey, if anything had.
+        unexplored: The ends of what had too many peaks to search, if anything had.
     """
 
     lows: Floats
@@ -31,7 +31,7 @@ class Posterior:
     unexplored: tuple[float, float] | None
 
     @classmethod
-    def from_survey(cls, cells: Floats, open_low: float, open_high: float) -> "Posterior":
+    def from_cells(cls, cells: Floats, open_low: float, open_high: float) -> "Posterior":
         cells = cells[np.argsort(cells[:, 0])]
         unexplored = (open_low, open_high) if open_low < open_high else None
         return cls(cells[:, 0], cells[:, 1], cells[:, 2:], unexplored)
@@ -87,7 +87,9 @@ class Posterior:
 def window_centre(ladder: Floats, hits: Floats) -> float:
     """The x whose window of ±2.8σ holds most likelihood (Labib, Sec. VIII)."""
     starts, known = np.array([0, len(ladder)]), np.array([Noise(0.0).row(0.5)])
-    posterior = Posterior.from_survey(*survey(ladder, hits, starts, known, (0.0, 1.0), 0.4, 20_000))
+    posterior = Posterior.from_cells(
+        *find_cells(ladder, hits, starts, known, (0.0, 1.0), 0.4, 20_000)
+    )
     reach = WINDOW_SIGMAS / math.sqrt(ladder_information(ladder) + 1e-9) / QUARTER_TURN
     centres = np.concatenate([posterior.middles, posterior.lows])
     held = posterior.weight_below(centres + reach) - posterior.weight_below(centres - reach)

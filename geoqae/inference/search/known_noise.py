@@ -35,7 +35,7 @@ Interval = tuple[float, float, float, float]  # bound on the deficit, width, low
 
 
 @kernel
-def _bend(base: float, visibility: float, level: float) -> float:
+def _log_curvature(base: float, visibility: float, level: float) -> float:
     """−(d/dφ)² log(base + V·level) / 2, where `level` is sin²φ or cos²φ.
 
     As a function of `level` it has no interior minimum, so its ends bound it on a range.
@@ -59,8 +59,8 @@ def _derivatives(ladder: Floats, hits: Floats, x: float) -> tuple[float, float, 
         rise = calls * visibility * math.sqrt(sin2 * cos2)
         slope += (-rise if int(calls * x) & 1 else rise) * (misses / miss - hits[j] / hit)
         curvature += calls**2 * (
-            hits[j] * _bend(ladder[j, HIT_BASE], visibility, sin2)
-            + misses * _bend(ladder[j, MISS_BASE], visibility, cos2)
+            hits[j] * _log_curvature(ladder[j, HIT_BASE], visibility, sin2)
+            + misses * _log_curvature(ladder[j, MISS_BASE], visibility, cos2)
         )
     return value, math.pi * slope, 2 * QUARTER_TURN**2 * curvature
 
@@ -93,8 +93,15 @@ def _least_curvature(ladder: Floats, hits: Floats, low: float, high: float) -> f
             continue
         sin_low, sin_high, cos_low, cos_high = fringe_range(calls * low, calls * high)
         total += calls**2 * (
-            hits[j] * min(_bend(hit, visibility, sin_low), _bend(hit, visibility, sin_high))
-            + misses * min(_bend(miss, visibility, cos_low), _bend(miss, visibility, cos_high))
+            hits[j]
+            * min(
+                _log_curvature(hit, visibility, sin_low), _log_curvature(hit, visibility, sin_high)
+            )
+            + misses
+            * min(
+                _log_curvature(miss, visibility, cos_low),
+                _log_curvature(miss, visibility, cos_high),
+            )
         )
     return 2 * QUARTER_TURN**2 * total
 

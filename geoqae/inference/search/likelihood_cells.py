@@ -69,7 +69,7 @@ def _bound(
 
 
 @kernel
-def survey(
+def find_cells(
     ladder: Floats,
     hits: Floats,
     starts: Integers,

@@ -10,13 +10,13 @@ from geoqae.backends.protocol import Backend, DirectBackend
 from geoqae.planning.allocation import shot_information
 from geoqae.planning.jobs import Batch, Share, legal_shots, pack
 from geoqae.runs.dispatch.executors import Offload
-from geoqae.runs.dispatch.job_driver import Context, Courier
+from geoqae.runs.dispatch.job_driver import Context, JobDriver
 from geoqae.runs.storage.ledger import Entry, Ledger
 
 # A queue wants all jobs at once. A local simulator works on one.
 _IN_FLIGHT = 64
 # After this many jobs in a row have used up their retries, a device gets no more.
-_STRIKES = 2
+_MAX_FAILURES_IN_A_ROW = 2
 # A job is not bought on a device whose shots hold less than this share of its information.
 _LEAST_WORTH = 0.1
 # The time that calls in progress get to store their handles when the run is stopped.
@@ -24,17 +24,17 @@ _GRACE_SECONDS = 3.0
 
 
 @dataclass
-class _Lane:
+class _DeviceQueue:
     backend: Backend
     slots: int
-    queue: deque[tuple[Ledger, Entry]] = field(default_factory=deque)
+    jobs: deque[tuple[Ledger, Entry]] = field(default_factory=deque)
     busy: int = 0
-    strikes: int = 0
+    failures_in_a_row: int = 0
     stalled: bool = False
 
     @property
     def down(self) -> bool:
-        return self.stalled or self.strikes >= _STRIKES
+        return self.stalled or self.failures_in_a_row >= _MAX_FAILURES_IN_A_ROW
 
 
 class Dispatcher:
@@ -49,8 +49,10 @@ class Dispatcher:
     ) -> None:
         self._ledgers = ledgers
         fleet = ledgers[0].manifest.capabilities
-        self._lanes = {
-            name: _Lane(each, _slots(each, executor is not None and not fleet[name].at_stake))
+        self._queues = {
+            name: _DeviceQueue(
+                each, _slots(each, executor is not None and not fleet[name].at_stake)
+            )
             for name, each in backends.items()
         }
         self._changed = threading.Condition()
@@ -88,22 +90,22 @@ class Dispatcher:
     def _adopt(self, ledger: Ledger, entries: list[Entry]) -> None:
         with self._changed:
             for entry in entries:
-                lane = self._lanes[entry.batch.device]
-                lane.queue.append((ledger, entry))
+                device_queue = self._queues[entry.batch.device]
+                device_queue.jobs.append((ledger, entry))
                 self._total += 1
-                if lane.busy < lane.slots:
-                    lane.busy, self._threads = lane.busy + 1, self._threads + 1
-                    threading.Thread(target=self._work, args=(lane,), daemon=True).start()
+                if device_queue.busy < device_queue.slots:
+                    device_queue.busy, self._threads = device_queue.busy + 1, self._threads + 1
+                    threading.Thread(target=self._work, args=(device_queue,), daemon=True).start()
 
-    def _work(self, lane: _Lane) -> None:
+    def _work(self, device_queue: _DeviceQueue) -> None:
         try:
             while True:
                 with self._changed:
-                    if not lane.queue or self._context.stop.is_set():
-                        lane.busy -= 1
+                    if not device_queue.jobs or self._context.stop.is_set():
+                        device_queue.busy -= 1
                         return
-                    ledger, entry = lane.queue.popleft()
-                if not self._take(lane, ledger, entry):
+                    ledger, entry = device_queue.jobs.popleft()
+                if not self._take(device_queue, ledger, entry):
                     return  # the job stays at the service, and keeps this slot
         except BaseException as error:
             self._error = self._error or error
@@ -114,22 +116,29 @@ class Dispatcher:
                 if not self._threads or self._error:
                     self._changed.notify_all()
 
-    def _take(self, lane: _Lane, ledger: Ledger, entry: Entry) -> bool:
+    def _take(self, device_queue: _DeviceQueue, ledger: Ledger, entry: Entry) -> bool:
         """Sees one job through. Returns whether its slot is free again."""
-        if lane.down and entry.state == "waiting":
+        if device_queue.down and entry.state == "waiting":
             entry.reason = entry.reason or "the device is down"
             # With nowhere else to go, a slow queue is better than none.
-            if self._move(ledger, entry) or lane.strikes >= _STRIKES:
+            if (
+                self._move(ledger, entry)
+                or device_queue.failures_in_a_row >= _MAX_FAILURES_IN_A_ROW
+            ):
                 return True
-        outcome = Courier(self._context, lane.backend, ledger, entry).deliver()
+        outcome = JobDriver(self._context, device_queue.backend, ledger, entry).deliver()
         with self._changed:
             if outcome == "done":
                 self._finished += 1
-                lane.strikes = lane.strikes if lane.down else 0
-            elif outcome == "stalled" and isinstance(lane.backend, DirectBackend):
-                lane.strikes = _STRIKES  # it hangs, and has no queue
+                device_queue.failures_in_a_row = (
+                    device_queue.failures_in_a_row if device_queue.down else 0
+                )
+            elif outcome == "stalled" and isinstance(device_queue.backend, DirectBackend):
+                device_queue.failures_in_a_row = (
+                    _MAX_FAILURES_IN_A_ROW  # it hangs, and has no queue
+                )
             elif outcome == "failed" or (entry.state == "sending" and outcome == "left"):
-                lane.strikes += 1
+                device_queue.failures_in_a_row += 1
         if outcome in ("failed", "stalled"):
             self._move(ledger, entry)
         ledger.hold(entry, 0.0)
@@ -152,8 +161,10 @@ class Dispatcher:
         shots = {depth: batch.depths.count(depth) * batch.shots for depth in batch.depths}
         wanted = shot_information(fleet[batch.device], max(shots), floor)
         for name, device in fleet.items():
-            lane, worth = self._lanes[name], shot_information(device, max(shots), floor)
-            usable = lane.strikes < _STRIKES and (or_stalled or not lane.stalled)
+            device_queue, worth = self._queues[name], shot_information(device, max(shots), floor)
+            usable = device_queue.failures_in_a_row < _MAX_FAILURES_IN_A_ROW and (
+                or_stalled or not device_queue.stalled
+            )
             if name in (batch.device, *entry.tried) or not usable or max(shots) > device.deepest:
                 continue
             if device.paid and (not device.priced or worth < _LEAST_WORTH * wanted):
@@ -163,12 +174,14 @@ class Dispatcher:
             )
             price = sum(map(ledger.price, batches))
             if ledger.affords(entry, price):
-                offers.append(((lane.stalled, -worth, price, len(lane.queue)), batches))
+                offers.append(
+                    ((device_queue.stalled, -worth, price, len(device_queue.jobs)), batches)
+                )
         return min(offers, key=lambda offer: offer[0])[1] if offers else []
 
     def _on_stall(self, ledger: Ledger, entry: Entry) -> bool:
         with ledger.lock:
-            self._lanes[entry.batch.device].stalled = True
+            self._queues[entry.batch.device].stalled = True
             into = self._replacement(ledger, entry)
             ledger.hold(entry, sum(map(ledger.price, into)))
             return bool(into)

@@ -31,7 +31,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Context:
-    """What the dispatcher lends to every courier.
+    """What the dispatcher lends to every job driver.
 
     Attributes:
         commit: Stores the intent to submit, unless that would pass the limit on dollars.
@@ -49,7 +49,7 @@ class Context:
     wait: bool
 
 
-class Courier:
+class JobDriver:
     """Drives one job. A job at stake is sent again only once the last purchase is known to be
     dead, or cannot be doubled."""
 
