@@ -255,11 +255,11 @@ def test_a_full_disk(vendor, monkeypatch, room):
     assert_all_kept_and_bought_once(service, gq.resume("run"))
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="the victims are forked")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the runs are forked")
 def test_killed_at_fifty_seeded_points(vendor):
     spec, service = vendor
     service.polls_needed = 2
-    command = [sys.executable, str(ROOT / "tests" / "victim.py"), spec, str(EXAMPLE)]
+    command = [sys.executable, str(ROOT / "tests" / "runs" / "killed_run.py"), spec, str(EXAMPLE)]
     killed = 0
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
