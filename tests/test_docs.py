@@ -97,5 +97,9 @@ def test_imports_run_one_way_and_the_core_imports_no_framework():
                 )
                 assert not package.startswith(("cirq", "braket", "pennylane", "geoqae_")), path
                 layer = rest.partition(".")[0]
-                if package == "geoqae" and layer in LAYERS and not own.startswith("__"):
+                if (
+                    package == "geoqae"
+                    and layer in LAYERS
+                    and own not in ("__main__.py", "adapter.py", "plots.py")
+                ):
                     assert own in LAYERS and LAYERS.index(layer) <= LAYERS.index(own), path

@@ -15,8 +15,6 @@ from geoqae.inference.checks.misfit import signed_deviances
 from geoqae.inference.estimate import Estimate
 from geoqae.inference.likelihood import VISIBILITY, hit_probabilities, ladder_table
 
-__all__ = ["device_estimates", "hit_rates", "likelihood", "residuals", "visibility"]
-
 _MARKERS = "osD^vPX*"
 _MAX_DEVICES = 12
 _MAX_CURVE_DEPTH = 80  # beyond this the fringes would be a solid band

@@ -6,8 +6,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 from braket.devices import LocalSimulator
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import library
 from qiskit.quantum_info import Statevector

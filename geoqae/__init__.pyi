@@ -1,0 +1,37 @@
+# The public names. Type checkers read this list, and so does `__init__.py`.
+from . import errors as errors, plots as plots, theory as theory
+from .backends.capabilities import Capabilities as Capabilities
+from .backends.conformance import check_backend as check_backend
+from .backends.protocol import Backend as Backend, DirectBackend as DirectBackend, Job as Job
+from .backends.registry import backend as backend, register_backend as register_backend
+from .circuits.problem import Problem as Problem
+from .counts.counts import Counts as Counts
+from .counts.files import read_counts as read_counts, write_counts as write_counts
+from .errors import (
+    BackendError as BackendError,
+    ConversionError as ConversionError,
+    GeoqaeError as GeoqaeError,
+    InputError as InputError,
+    NotAcceptedError as NotAcceptedError,
+    RunError as RunError,
+    UnsupportedCircuitError as UnsupportedCircuitError,
+)
+from .inference.estimate import Estimate as Estimate
+from .inference.fitting import fit as fit
+from .inference.search.many_trials import fit_many as fit_many
+from .montecarlo.distributions import Loader as Loader, LogNormal as LogNormal, Table as Table
+from .montecarlo.integral import Integral as Integral
+from .planning.plan import Plan as Plan
+from .runs.comparison import compare as compare
+from .runs.estimation import (
+    estimate as estimate,
+    estimate_many as estimate_many,
+    plan as plan,
+    submit as submit,
+)
+from .runs.integration import integrate as integrate
+from .runs.results import RunStatus as RunStatus
+from .runs.resuming import cancel as cancel, merge as merge, resume as resume, status as status
+from .schedules.schedule import Schedule as Schedule
+
+__version__: str
