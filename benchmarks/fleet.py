@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import geoqae as gq
+from geoqae.backends.registry import named_backends
 from geoqae.runs.estimation import task_for
 from geoqae.runs.launch import launch
 from timing import EXAMPLE, peak_bytes, seconds
@@ -92,7 +93,7 @@ class Instant(gq.DirectBackend):
 
 
 def through_journal(jobs):
-    backends = {"instant": gq.backend(Instant(), max_shots=1)}
+    backends = named_backends(gq.backend(Instant(), max_shots=1))
     with tempfile.TemporaryDirectory(dir=".") as folder:
         options = {"schedule": gq.Schedule([0], [jobs]), "out": folder, "progress": False}
         with launch([task_for(PROBLEM, backends, options)], backends, options) as (ledger,):

@@ -8,8 +8,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from geoqae.backends.protocol import Backend, Job
-from geoqae.backends.registry import backend, capabilities_of
+from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.protocol import Job
+from geoqae.backends.registry import configure
+from geoqae.backends.sources import BackendSource
 from geoqae.circuits.circuit import I2, Circuit, Gate, H, X, Y, rotation
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
@@ -45,7 +48,7 @@ _CASES = [
 ]
 
 
-def check_backend(source: Any, *, allow_paid: bool = False, timeout: float = 600) -> None:
+def check_backend(source: BackendSource, *, allow_paid: bool = False, timeout: float = 600) -> None:
     """Runs about a dozen small jobs on a backend, and checks that it keeps the contract.
 
     Args:
@@ -59,7 +62,7 @@ def check_backend(source: Any, *, allow_paid: bool = False, timeout: float = 600
 
     >>> check_backend("model")
     """
-    suite, failures = _Suite(backend(source), backend(source), timeout), []
+    suite, failures = _Suite(configure(source), configure(source), timeout), []
     if suite.limits(_CASES[0][1]).paid and not allow_paid:
         raise InputError("This backend is paid: pass allow_paid=True to buy the suite's shots.")
     for name, check in suite.checks():
@@ -77,11 +80,13 @@ def _expect(condition: object, complaint: str) -> None:
 
 
 class _Suite:
-    def __init__(self, sender: Backend, reader: Backend, timeout: float) -> None:
+    def __init__(
+        self, sender: ConfiguredBackend, reader: ConfiguredBackend, timeout: float
+    ) -> None:
         self._sender, self._reader, self._timeout = sender, reader, timeout
 
-    def limits(self, problem: Problem) -> Any:
-        return capabilities_of(self._sender.name, self._sender, problem)
+    def limits(self, problem: Problem) -> Capabilities:
+        return self._sender.capabilities(problem)
 
     def checks(self) -> list[tuple[str, Callable[[], None]]]:
         return [
@@ -98,10 +103,12 @@ class _Suite:
     def _finish(self, handle: str, job: Job) -> Counts:
         _expect(isinstance(handle, str) and handle, f"the handle {handle!r} is not text")
         handle, deadline = json.loads(json.dumps(handle)), time.monotonic() + self._timeout
-        while (status := self._reader.status(handle)) == "pending" and time.monotonic() < deadline:
+        while (
+            status := self._reader.backend.status(handle)
+        ) == "pending" and time.monotonic() < deadline:
             time.sleep(0.05)
         _expect(status == "done", f"the status is {status!r}, not 'done'")
-        counts = self._reader.counts(handle, job)
+        counts = self._reader.backend.counts(handle, job)
         _expect(
             sorted(counts.depths) == sorted(job.depths), f"the rows have depths {counts.depths}"
         )
@@ -109,16 +116,18 @@ class _Suite:
             counts.shots.all() and (counts.shots <= job.shots).all(),
             f"the rows have {counts.shots} shots",
         )
-        _expect(self._reader.counts(handle, job) == counts, "a second read gives other counts")
+        _expect(
+            self._reader.backend.counts(handle, job) == counts, "a second read gives other counts"
+        )
         return counts
 
     def _run(self, job: Job) -> Counts:
-        return self._finish(self._sender.submit(job), job)
+        return self._finish(self._sender.backend.submit(job), job)
 
     def _rates(self) -> None:
         def check(index: int) -> str | None:
             name, problem, depth, exact = _CASES[index]
-            widest = self._sender.capabilities(_CASES[0][1]).max_qubits
+            widest = self._sender.backend.capabilities(_CASES[0][1]).max_qubits
             if problem.width > (widest or problem.width) or depth > self.limits(problem).deepest:
                 return None
             limits = self.limits(problem)

@@ -1,7 +1,6 @@
 """The options of a backend string."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 from geoqae._validation import MAX_DEPTH, MAX_SHOTS, real, unknown, whole
@@ -69,22 +68,3 @@ def parse_options(options: Mapping[str, Any], parsers: Mapping[str, Parser]) -> 
         if name not in parsers:
             raise unknown("option", name, {**parsers, **COMMON})
     return {name: parsers[name](name, value) for name, value in options.items()}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What the user chose for a backend, beyond what the backend itself reads.
-
-    Attributes:
-        spec: The string that makes it again, or None for a user's own object.
-        limits: Replacements for its capabilities.
-        max_in_flight: The most jobs at once; None for the dispatcher's default.
-        retries: How often a failed job is tried again on the same device.
-        timeout: The seconds after which a job counts as stalled. Queues last hours, so None.
-    """
-
-    spec: str | None = None
-    limits: Mapping[str, Any] = field(default_factory=dict)
-    max_in_flight: int | None = None
-    retries: int = 2
-    timeout: float | None = None

@@ -1,19 +1,20 @@
 """The interface between geoqae and whatever runs circuits."""
 
 import json
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.options import Settings
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError
 
 Status = Literal["pending", "done", "failed"]
+REQUIRED_METHODS = ("capabilities", "submit", "status", "counts")
+CANNOT_LOOK_UP = "this backend cannot look up a submission"
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Job:
     Attributes:
         id: Unique to this purchase, and the same whenever it is sent again. It has at most 64
             letters, digits and dashes, so it can serve as an idempotency token.
+        problem: The circuit and its good outcomes.
+        depths: The Grover depth of each circuit.
+        shots: The shots of each circuit.
         seed: The source of all randomness in the job.
     """
 
@@ -41,17 +45,17 @@ class Job:
         return seeds
 
 
-class Backend(ABC):
-    """A device with a queue. Its methods may be called from several threads at once.
+@runtime_checkable
+class Backend(Protocol):
+    """Any object with `capabilities`, `submit`, `status` and `counts`. It needs no base class.
 
-    For a device that answers at once, subclass `DirectBackend` instead.
+    The methods may be called from several threads at once. `name`, `cancel`, `find` and `export`
+    are optional, and a subclass inherits defaults for them. For a device that answers at once,
+    subclass `DirectBackend` instead.
 
     Attributes:
         name: The device's name in counts and reports; by default, that of the class.
     """
-
-    name: str = ""
-    _settings = Settings()
 
     @abstractmethod
     def capabilities(self, problem: Problem) -> Capabilities:
@@ -76,41 +80,65 @@ class Backend(ABC):
         For a failed job, return the rows that it has, or raise `BackendError` with the reason.
         """
 
-    def cancel(self, handle: str) -> None:  # noqa: B027 (optional)
-        """Asks the device to drop a job. `status` tells whether it did."""
+    # A type checker would demand these of every backend, so it is not shown them.
+    if not TYPE_CHECKING:
+        name = ""
 
-    def find(self, job: Job) -> str | None:
-        """The handle of a job whose submission was not confirmed, or None if it is safe to send.
+        def __init__(self, *arguments: object, **keywords: object) -> None:
+            # Protocol's own initialiser would skip a subclass's other bases.
+            super().__init__(*arguments, **keywords)
 
-        Raises:
-            BackendError: If the device cannot tell. The user then decides.
-        """
-        raise BackendError("this backend cannot look up a submission")
+        def cancel(self, handle: str) -> None:
+            """Asks the device to drop a job. `status` tells whether it did."""
 
-    def export(self, job: Job) -> list[tuple[str, str]]:
-        """A file extension and a text for each circuit, as the device would get it."""
-        from qiskit import qasm3
+        def find(self, job: Job) -> str | None:
+            """The handle of an unconfirmed submission, or None if the job is safe to send.
 
-        from geoqae.circuits.unrolling import measured_circuit
+            Raises:
+                BackendError: If the device cannot tell. The user then decides.
+            """
+            raise BackendError(CANNOT_LOOK_UP)
 
-        return [("qasm", qasm3.dumps(measured_circuit(job.problem, depth))) for depth in job.depths]
+        def export(self, job: Job) -> list[tuple[str, str]]:
+            """A file extension and a text for each circuit, as the device would get it."""
+            return as_openqasm(job)
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name!r}>"
+        def __repr__(self) -> str:
+            return f"<{type(self).__name__} {self.name!r}>"
+
+        @classmethod
+        def __subclasshook__(cls, other: type) -> bool:
+            return True if cls is Backend and not missing_methods(other) else NotImplemented
+
+
+def missing_methods(candidate: object) -> list[str]:
+    """The methods of a `Backend` that `candidate` lacks."""
+    return [name for name in REQUIRED_METHODS if not callable(getattr(candidate, name, None))]
+
+
+def as_openqasm(job: Job) -> list[tuple[str, str]]:
+    from qiskit import qasm3
+
+    from geoqae.circuits.unrolling import measured_circuit
+
+    return [("qasm", qasm3.dumps(measured_circuit(job.problem, depth))) for depth in job.depths]
 
 
 class DirectBackend(Backend):
     """A device that answers at once. Subclasses need only `sample`."""
+
+    name: str = ""
 
     @abstractmethod
     def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
         """Runs U and then `depth` iterates. Returns the shots really taken, and the hits."""
 
     def capabilities(self, problem: Problem) -> Capabilities:
+        """By default: free, with no limits, and with unknown noise."""
         return Capabilities()
 
     def submit(self, job: Job) -> str:
-        # The handle is the result, so there is nothing to lose track of.
+        """Runs the job. The handle is the result, so there is nothing to lose track of."""
         tallies = [
             [int(number) for number in self.sample(job.problem, depth, job.shots, seed)]
             for depth, seed in zip(job.depths, job.seeds, strict=True)
@@ -118,9 +146,11 @@ class DirectBackend(Backend):
         return json.dumps(tallies)
 
     def status(self, handle: str) -> Status:
+        """Always "done"."""
         return "done"
 
     def counts(self, handle: str, job: Job) -> Counts:
+        """Reads the result back from the handle."""
         shots, hits = zip(*json.loads(handle), strict=True)
         return Counts(job.depths, shots, hits, self.name)
 

@@ -1,18 +1,19 @@
 """From backend strings and users' objects to backends."""
 
-import copy
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from geoqae._entry_points import Adapter, ask_adapters, providers
 from geoqae._validation import unknown
 from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.configured import BackendWithOptions, ConfiguredBackend
 from geoqae.backends.model import ModelBackend
-from geoqae.backends.options import COMMON, LIMITS, POLICIES, parse_options
-from geoqae.backends.protocol import Backend
+from geoqae.backends.options import COMMON, LIMITS, parse_options
+from geoqae.backends.protocol import REQUIRED_METHODS, Backend, missing_methods
+from geoqae.backends.sources import BackendSource, BackendSources
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 
@@ -23,17 +24,22 @@ def register_backend(framework: str, factory: Callable[..., Backend]) -> None:
     """Makes "framework:device,option=value" call `factory(device, option="value")`.
 
     A package does the same with an entry point in the group `geoqae.backends`.
+
+    Args:
+        framework: The word before the colon.
+        factory: Returns a `Backend`. It gets the device and the options as text.
     """
     if not framework.isidentifier() or framework == "model" or framework in providers():
         raise InputError(f"Cannot register {framework!r}: choose a plain name that is not taken.")
     _registered[framework] = factory
 
 
-def backend(source: Any, **options: Any) -> Backend:
-    """Makes a backend. `estimate` does this for each of its `backends`.
+def backend(source: BackendSource, **options: object) -> Backend:
+    """Makes a backend, or gives one options. `estimate` does this for each of its `backends`.
 
     Args:
         source: A backend string, a `Backend`, or a device or sampler of one of the frameworks.
+            An object is used as it is, and is not changed.
         **options: Options, as in a backend string. docs/backends.md lists them.
 
     Raises:
@@ -42,22 +48,36 @@ def backend(source: Any, **options: Any) -> Backend:
     >>> backend("model,eta=0.01", name="noisy")
     <ModelBackend 'noisy'>
     """
-    if isinstance(source, Backend) and not options:
-        return source
+    if not options and not missing_methods(source):
+        return cast(Backend, source)
+    return cast(Backend, BackendWithOptions(configure(source, options)))
+
+
+def configure(source: object, options: Mapping[str, Any] | None = None) -> ConfiguredBackend:
     head, written = _split(source) if isinstance(source, str) else (None, {})
-    options = {**written, **options}
+    options = {**written, **(options or {})}
+    if isinstance(source, BackendWithOptions) and not options:
+        return source._configured
     common = parse_options({k: v for k, v in options.items() if k in COMMON}, COMMON)
     own = {name: value for name, value in options.items() if name not in COMMON}
-    made = _wrap(source, own) if head is None else _make(head, own, common.get("eta", 0.0))
-    settings = made._settings
-    made._settings = replace(
-        settings,
-        spec=None if head is None else _join(_anchored(head), options),
-        limits={**settings.limits, **{k: v for k, v in common.items() if k in LIMITS}},
-        **{name: value for name, value in common.items() if name in POLICIES},
-    )
-    made.name = common.get("name") or (made.name if head is None else _join(head, options))
-    return made
+    if head is None:
+        made = replace(_wrap(source, own), spec=None)
+    else:
+        made = _plain(_make(head, own, common.get("eta", 0.0)))
+        made = replace(made, name=_join(head, options), spec=_join(_anchored(head), options))
+    limits = {name: value for name, value in common.items() if name in LIMITS}
+    others = {name: value for name, value in common.items() if name not in LIMITS}
+    return replace(made, limits={**made.limits, **limits}, **others)
+
+
+def _plain(made: Any, fallback_name: str = "") -> ConfiguredBackend:
+    """A backend with the options that it already carries, if any."""
+    if isinstance(made, BackendWithOptions):
+        return made._configured
+    name = getattr(made, "name", None)
+    if not name or not isinstance(name, str):
+        name = fallback_name or type(made).__name__
+    return ConfiguredBackend(made, name)
 
 
 def _split(spec: str) -> tuple[str, dict[str, str]]:
@@ -96,77 +116,51 @@ def _make(head: str, options: Mapping[str, Any], eta: float) -> Backend:
     except TypeError as error:
         raise InputError(f"Unknown or missing option for {framework}: {error}.") from None
     made = factory(device, **options)
-    if not isinstance(made, Backend):
+    if missing_methods(made):
         raise InputError(f"The factory of {framework} returned {made!r}: it must return a Backend.")
-    return made
+    return cast(Backend, made)
 
 
-def _wrap(source: Any, options: Mapping[str, Any]) -> Backend:
-    if isinstance(source, Backend):
+def _wrap(source: object, options: Mapping[str, Any]) -> ConfiguredBackend:
+    missing = missing_methods(source)
+    if not missing:
+        if isinstance(source, type):
+            raise InputError(f"{source.__name__} is a class: call it, and give the object.")
         parse_options(options, {})
-        return copy.copy(source)
+        return _plain(source)
     factory = ask_adapters("backends", "wrap_device", source)
-    if factory is None:
-        raise InputError(
-            f"Cannot run on a {type(source).__name__}: give a backend string, a Backend, a Cirq "
-            "sampler, a PennyLane or Braket device, or a Qiskit SamplerV2."
-        )
-    made: Backend = factory(options)
-    made.name = made.name or type(source).__name__
-    return made
+    if factory is not None:
+        return _plain(factory(options), type(source).__name__)
+    cure = (
+        "give a backend string, a Backend, a Cirq sampler, a PennyLane or Braket device, or a "
+        "Qiskit SamplerV2"
+    )
+    if len(missing) < len(REQUIRED_METHODS):
+        cure = f"to be a Backend, it also needs {' and '.join(missing)}"
+    raise InputError(f"Cannot run on a {type(source).__name__}: {cure}.")
 
 
-def named_backends(sources: Any) -> dict[str, Backend]:
+def named_backends(sources: BackendSources) -> dict[str, ConfiguredBackend]:
     """Backends by name. Equal names are numbered."""
-    if isinstance(sources, str) or not isinstance(sources, Iterable):
-        sources = [sources]
-    backends: dict[str, Backend] = {}
-    for made in map(backend, sources):
-        name = stem = made.name or type(made).__name__
-        number = 1
+    listed: Iterable[object] = [sources]
+    if isinstance(sources, Iterable) and not isinstance(sources, str) and missing_methods(sources):
+        listed = sources
+    backends: dict[str, ConfiguredBackend] = {}
+    for made in map(configure, listed):
+        name, number = made.name, 1
         while name in backends:
             number += 1
-            name = f"{stem}#{number}"
-        backends[name] = made
+            name = f"{made.name}#{number}"
+        backends[name] = replace(made, name=name)
     if not backends:
         raise InputError("backends is empty: name at least one, such as 'model'.")
     return backends
 
 
-def capabilities_of(name: str, source: Backend, problem: Problem) -> Capabilities:
-    """What a backend can take for a problem, with the user's options applied."""
-    try:
-        own = source.capabilities(problem)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if own.max_qubits is not None and problem.width > own.max_qubits:
-        reason = " in this machine's memory" if own.kind in ("model", "simulator") else ""
-        raise InputError(
-            f"The problem has {problem.width} qubits, over the limit of {own.max_qubits} for "
-            f"{name}{reason}: use fewer qubits, or a larger device."
-        )
-    limits = dict(source._settings.limits)
-    for limit, tighter in (("min_shots", max), ("max_shots", min), ("max_depth", min)):
-        limits[limit] = tighter(getattr(own, limit), limits.get(limit, getattr(own, limit)))
-    if own.gates is None and (own.max_gates or own.max_built_gates):
-        limits["gates"] = problem.circuit.size, problem.iterate.size
-    found = replace(own, **limits)
-    if own.paid and not own.priced and "price_per_job" in limits and "price_per_shot" not in limits:
-        raise InputError(f"{name} publishes no price: give price_per_shot too (0 if it has none).")
-    if limits.keys() & {"price_per_shot", "price_per_job"} and own.kind != "emulator":
-        found = replace(found, paid=found.priced, remote=own.at_stake)
-        found = replace(found, note="") if "price_per_shot" in limits else found
-    elif found.priced and own.kind != "emulator":
-        found = replace(found, paid=True)
-    if found.min_shots > found.max_shots:
-        raise InputError(f"{name} takes at most {found.max_shots:,} shots: lower min_shots.")
-    if found.deepest < 0 and found.gates:
-        most = min(filter(None, (found.max_gates, found.max_built_gates)))
-        raise InputError(
-            f"The circuit alone has {found.gates[0]:,} gates on {name}, over its limit of "
-            f"{most:,}: shorten it, or use another backend."
-        )
-    return found
+def capabilities_by_name(
+    backends: Mapping[str, ConfiguredBackend], problem: Problem
+) -> dict[str, Capabilities]:
+    return {name: each.capabilities(problem) for name, each in backends.items()}
 
 
 def available() -> list[dict[str, Any]]:

@@ -6,8 +6,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from geoqae._validation import MAX_DEPTH, MAX_SHOTS, real, whole
-from geoqae.backends.protocol import Backend
-from geoqae.backends.registry import capabilities_of, named_backends
+from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.registry import capabilities_by_name, named_backends
 from geoqae.circuits.problem import Problem
 from geoqae.inference.estimate import Estimate
 from geoqae.planning.allocation import planned_eta
@@ -59,9 +59,13 @@ def compare(
 
 
 def _noise_plan(
-    problem: Problem, backends: Mapping[str, Backend], shots: int, cap: int, confidence: float
+    problem: Problem,
+    backends: Mapping[str, ConfiguredBackend],
+    shots: int,
+    cap: int,
+    confidence: float,
 ) -> Plan:
-    fleet = {name: capabilities_of(name, each, problem) for name, each in backends.items()}
+    fleet = capabilities_by_name(backends, problem)
     shares = []
     for name, device in fleet.items():
         eta = planned_eta(device)

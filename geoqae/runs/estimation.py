@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, Unpack, cast
 
 from geoqae._validation import unknown
-from geoqae.backends.protocol import Backend
-from geoqae.backends.registry import capabilities_of, named_backends
+from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.registry import capabilities_by_name, named_backends
 from geoqae.circuits.circuit import Circuit, Gate, Y, rotation
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
@@ -114,7 +114,9 @@ def estimate_many(
         return [results[ledger] for ledger in ledgers]
 
 
-def run_task(task: Task, backends: Mapping[str, Backend], options: RunOptions) -> Estimate:
+def run_task(
+    task: Task, backends: Mapping[str, ConfiguredBackend], options: RunOptions
+) -> Estimate:
     with launch([task], backends, options) as (ledger,):
         return saved(estimate_of([ledger]), ledger)
 
@@ -133,7 +135,7 @@ def check_problem(problem: Any) -> None:
 
 def task_for(
     problem: Problem,
-    backends: Mapping[str, Backend],
+    backends: Mapping[str, ConfiguredBackend],
     options: Options,
     scaling: Scaling | None = None,
     plans: dict[object, Plan] | None = None,
@@ -155,14 +157,14 @@ def task_for(
 
 def plan_on(
     problem: Problem | None,
-    backends: Mapping[str, Backend],
+    backends: Mapping[str, ConfiguredBackend],
     goal: Goal,
     plans: dict[object, Plan] | None = None,
 ) -> Plan:
     """`plans` remembers plans for this goal, as problems of one shape get the same."""
     judged = _stand_in() if problem is None else problem
     check_problem(judged)
-    fleet = {name: capabilities_of(name, each, judged) for name, each in backends.items()}
+    fleet = capabilities_by_name(backends, judged)
     plans, key = {} if plans is None else plans, (judged.floor, *fleet.values())
     if key not in plans:
         plans[key] = make_plan(goal, fleet, judged.floor)

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from geoqae._text import PathLike
-from geoqae.backends.protocol import Backend, Job
+from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.protocol import Job
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 from geoqae.planning.plan import Plan
@@ -14,7 +15,7 @@ _MAX_EXPORTED_GATES = 1_000_000
 
 
 def write_circuits(
-    problem: Problem, named: Mapping[str, Backend], planned: Plan, folder: PathLike
+    problem: Problem, named: Mapping[str, ConfiguredBackend], planned: Plan, folder: PathLike
 ) -> list[Path]:
     """Writes one circuit for each device and depth of a plan, as the device would get it."""
     paths = []

@@ -8,7 +8,7 @@ from typing import Any, Unpack, cast
 import numpy as np
 
 from geoqae._validation import checked_range, real, whole
-from geoqae.backends.protocol import Backend
+from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import named_backends
 from geoqae.circuits.circuit import Circuit
 from geoqae.circuits.problem import Problem
@@ -113,9 +113,9 @@ def _checked(qubits: Any) -> int | list[int] | None:
     return each if np.ndim(qubits) else total
 
 
-def _most_qubits(backends: Mapping[str, Backend]) -> int:
+def _most_qubits(backends: Mapping[str, ConfiguredBackend]) -> int:
     tiny = Problem(Circuit(1, ()))
-    devices = [each.capabilities(tiny) for each in backends.values()]
+    devices = [each.backend.capabilities(tiny) for each in backends.values()]
     most = (
         _MOST_ON_MODEL if all(device.kind == "model" for device in devices) else _MOST_IN_CIRCUITS
     )

@@ -13,8 +13,7 @@ from typing import Any, TypedDict
 
 from geoqae._text import PathLike, brief, printable
 from geoqae._validation import real, whole
-from geoqae.backends.protocol import Backend
-from geoqae.backends.registry import capabilities_of
+from geoqae.backends.configured import ConfiguredBackend
 from geoqae.circuits.problem import Problem, same_problem
 from geoqae.errors import InputError, RunError
 from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
@@ -57,7 +56,7 @@ class Task:
 @contextmanager
 def launch(
     tasks: Sequence[Task],
-    backends: Mapping[str, Backend],
+    backends: Mapping[str, ConfiguredBackend],
     options: RunOptions,
     *,
     many: bool = False,
@@ -122,7 +121,10 @@ def opened(folder: Path | None, new: Manifest | None = None) -> Iterator[Ledger]
 
 
 def drive(
-    ledgers: Sequence[Ledger], backends: Mapping[str, Backend], options: RunOptions, wait: bool
+    ledgers: Sequence[Ledger],
+    backends: Mapping[str, ConfiguredBackend],
+    options: RunOptions,
+    wait: bool,
 ) -> None:
     """Dispatches all open jobs. Without `max_cost`, the limit is what was agreed before."""
     max_cost = None if options.get("max_cost") is None else real("max_cost", options["max_cost"], 0)
@@ -150,14 +152,14 @@ def drive(
         ) from None
 
 
-def _recheck(ledger: Ledger, backends: Mapping[str, Backend]) -> None:
+def _recheck(ledger: Ledger, backends: Mapping[str, ConfiguredBackend]) -> None:
     """Takes today's prices, and makes sure that results will be read as they were sent."""
     manifest = ledger.manifest
     for name, then in manifest.capabilities.items():
         if not then.at_stake or not ledger.in_state("waiting", "sending", "flying"):
             continue
         try:
-            now = capabilities_of(name, backends[name], manifest.problem)
+            now = backends[name].capabilities(manifest.problem)
         except InputError:  # a device that takes no more jobs may still hold results
             continue
         if now.twirled != then.twirled:
@@ -198,7 +200,7 @@ def _unsaved(ledgers: Sequence[Ledger]) -> str:
 
 
 def _stored(
-    task: Task, backends: Mapping[str, Backend], folder: Path | None, seed: int | None
+    task: Task, backends: Mapping[str, ConfiguredBackend], folder: Path | None, seed: int | None
 ) -> Manifest | None:
     """The run in `folder`, if it is this very one; None if the folder is free."""
     if folder is None or not folder.exists():
@@ -238,14 +240,18 @@ def same_units(first: Scaling | None, second: Scaling | None) -> bool:
 
 
 def _manifest(
-    task: Task, plan: Plan, backends: Mapping[str, Backend], seed: int, options: RunOptions
+    task: Task,
+    plan: Plan,
+    backends: Mapping[str, ConfiguredBackend],
+    seed: int,
+    options: RunOptions,
 ) -> Manifest:
     return Manifest(
         id=secrets.token_hex(12),
         seed=seed,
         problem=task.problem,
         request=task.request,
-        specs={name: each._settings.spec for name, each in backends.items()},
+        specs={name: each.spec for name, each in backends.items()},
         capabilities=plan.capabilities,
         batches=plan._batches,
         noises=_noises(plan, options.get("eta"), options.get("readout")),

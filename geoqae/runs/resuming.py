@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -9,8 +10,8 @@ from typing import Any, Literal
 from geoqae._deadline import call_within
 from geoqae._text import PathLike, brief
 from geoqae._validation import unknown
-from geoqae.backends.protocol import Backend
-from geoqae.backends.registry import backend, named_backends
+from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.registry import configure, named_backends
 from geoqae.circuits.problem import same_problem
 from geoqae.errors import BackendError, InputError
 from geoqae.inference.estimate import Estimate
@@ -121,7 +122,7 @@ def _read(folder: PathLike) -> Ledger:
     return Ledger(read_manifest(Path(folder)), Path(folder), None)
 
 
-def _backends(ledger: Ledger, given: Any) -> dict[str, Backend]:
+def _backends(ledger: Ledger, given: Any) -> dict[str, ConfiguredBackend]:
     manifest = ledger.manifest
     named = named_backends(given) if given else {}
     for name in named.keys() - manifest.specs.keys():
@@ -133,11 +134,11 @@ def _backends(ledger: Ledger, given: Any) -> dict[str, Backend]:
                 "geoqae.resume(folder, backends=[...])."
             )
         if name not in named:
-            named[name] = backend(spec)
+            named[name] = replace(configure(spec), name=name)
     return named
 
 
-def _look_up(ledger: Ledger, backends: dict[str, Backend]) -> None:
+def _look_up(ledger: Ledger, backends: dict[str, ConfiguredBackend]) -> None:
     """Settles what the services can of the unconfirmed submissions."""
     for entry in ledger.in_state("sending"):
         find = partial(backends[entry.batch.device].find, ledger.job(entry))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from geoqae.backends.protocol import Backend, DirectBackend
+from geoqae.backends.configured import ConfiguredBackend
 from geoqae.planning.allocation import shot_information
 from geoqae.planning.jobs import Batch, Share, legal_shots, pack
 from geoqae.runs.dispatch.executors import Offload
@@ -25,7 +25,7 @@ _GRACE_SECONDS = 3.0
 
 @dataclass
 class _DeviceQueue:
-    backend: Backend
+    backend: ConfiguredBackend
     slots: int
     jobs: deque[tuple[Ledger, Entry]] = field(default_factory=deque)
     busy: int = 0
@@ -42,7 +42,7 @@ class Dispatcher:
 
     def __init__(
         self,
-        backends: Mapping[str, Backend],
+        backends: Mapping[str, ConfiguredBackend],
         ledgers: Sequence[Ledger],
         executor: Executor | None = None,
         wait: bool = True,
@@ -133,7 +133,7 @@ class Dispatcher:
                 device_queue.failures_in_a_row = (
                     device_queue.failures_in_a_row if device_queue.down else 0
                 )
-            elif outcome == "stalled" and isinstance(device_queue.backend, DirectBackend):
+            elif outcome == "stalled" and device_queue.backend.answers_at_once:
                 device_queue.failures_in_a_row = (
                     _MAX_FAILURES_IN_A_ROW  # it hangs, and has no queue
                 )
@@ -202,6 +202,6 @@ class Dispatcher:
         return True
 
 
-def _slots(backend: Backend, offloaded: bool) -> int:
-    one_at_a_time = isinstance(backend, DirectBackend) and not offloaded
-    return backend._settings.max_in_flight or (1 if one_at_a_time else _IN_FLIGHT)
+def _slots(backend: ConfiguredBackend, offloaded: bool) -> int:
+    one_at_a_time = backend.answers_at_once and not offloaded
+    return backend.max_in_flight or (1 if one_at_a_time else _IN_FLIGHT)

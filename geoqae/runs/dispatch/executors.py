@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from functools import lru_cache
 
+from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.protocol import Backend, Job
 from geoqae.backends.registry import backend
 from geoqae.errors import NotAcceptedError
@@ -26,8 +27,9 @@ class Offload:
         self._replacements: list[Executor] = []
         self._lock = threading.Lock()
 
-    def submit(self, source: Backend, job: Job) -> str:
-        executor, spec = self._executor, source._settings.spec
+    def submit(self, device: ConfiguredBackend, job: Job) -> str:
+        executor = self._executor
+        source, spec = device.backend, device.spec
         # Our own backends hold locks and are made again there; others travel as they are.
         ours = spec is not None and type(source).__module__.startswith("geoqae")
         try:

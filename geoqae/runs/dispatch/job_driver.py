@@ -12,7 +12,8 @@ from typing import Literal, TypeVar
 
 from geoqae._deadline import StalledError, call_within
 from geoqae._text import brief
-from geoqae.backends.protocol import Backend, DirectBackend, Job
+from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.protocol import Job
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, NotAcceptedError
 from geoqae.runs.dispatch.executors import Offload
@@ -53,14 +54,19 @@ class JobDriver:
     """Drives one job. A job at stake is sent again only once the last purchase is known to be
     dead, or cannot be doubled."""
 
-    def __init__(self, context: Context, backend: Backend, ledger: Ledger, entry: Entry) -> None:
-        self._context, self._backend, self._ledger, self._entry = context, backend, ledger, entry
-        self._settings = backend._settings
+    def __init__(
+        self, context: Context, backend: ConfiguredBackend, ledger: Ledger, entry: Entry
+    ) -> None:
+        self._context = context
+        self._device = backend
+        self._backend = backend.backend
+        self._ledger = ledger
+        self._entry = entry
         self._at_stake = ledger.manifest.capabilities[entry.batch.device].at_stake
-        self._direct = isinstance(backend, DirectBackend)
+        self._direct = backend.answers_at_once
         self._failures = self._refusals = 0
         # Throttling and failed reads are cheap to repeat, so they get more tries than purchases.
-        self._patience = 2 * self._settings.retries + 2
+        self._patience = 2 * self._device.retries + 2
 
     def deliver(self) -> Outcome:
         entry, outcome = self._entry, None
@@ -104,7 +110,7 @@ class JobDriver:
         if self._ledger.cancelled:
             self._note("abandoned", reason="cancelled")
             return "left"
-        if self._failures > self._settings.retries or self._refusals > self._patience:
+        if self._failures > self._device.retries or self._refusals > self._patience:
             if self._entry.doubted:  # it may exist after all, so it must not move
                 self._entry.state = "sending"
             return "left" if self._entry.doubted else "failed"
@@ -114,11 +120,9 @@ class JobDriver:
         # An executor may run a task twice after a crash, so it never gets a purchase.
         offloaded = offload and self._direct and not self._at_stake
         submit = (
-            partial(offload.submit, self._backend)
-            if offload and offloaded
-            else self._backend.submit
+            partial(offload.submit, self._device) if offload and offloaded else self._backend.submit
         )
-        seconds = self._settings.timeout
+        seconds = self._device.timeout
         if self._at_stake:  # a direct device's answer is the only copy of its shots: wait for it
             seconds = None if self._direct else REQUEST_SECONDS
         try:
@@ -161,12 +165,12 @@ class JobDriver:
     def _fail(self, reason: str, pause: bool = True) -> None:
         self._note("failed", reason=reason)
         self._failures += 1
-        if pause and self._failures <= self._settings.retries:
+        if pause and self._failures <= self._device.retries:
             self._pause(self._failures)
 
     def _find(self) -> str | None:
-        can_look = type(self._backend).find is not Backend.find
-        return self._ask(partial(self._backend.find, self._job), 3 if can_look else 1)
+        tries = 3 if self._device.can_look_up else 1
+        return self._ask(partial(self._device.find, self._job), tries)
 
     def _look_up(self) -> Outcome | None:
         """Settles a submission that has no handle."""
@@ -184,7 +188,7 @@ class JobDriver:
         return None
 
     def _follow(self) -> Outcome | None:
-        handle, timeout = self._entry.handle, self._settings.timeout
+        handle, timeout = self._entry.handle, self._device.timeout
         started, cancelled = time.monotonic(), False
         try:
             while (status := self._ask(partial(self._backend.status, handle))) == "pending":
@@ -196,7 +200,7 @@ class JobDriver:
                     if cancelled or not self._context.on_stall(self._ledger, self._entry):
                         return "in flight"  # it keeps its place in the queue
                     with contextlib.suppress(BackendError):  # it may have just finished
-                        self._ask(partial(self._backend.cancel, handle), 2)
+                        self._ask(partial(self._device.cancel, handle), 2)
                     if not self._at_stake:
                         self._fail("stalled", pause=False)
                         return "stalled"

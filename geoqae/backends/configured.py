@@ -1,0 +1,150 @@
+"""A backend together with the user's options for it. The backend itself is never changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.protocol import CANNOT_LOOK_UP, Backend, DirectBackend, Job, as_openqasm
+from geoqae.circuits.problem import Problem
+from geoqae.counts.counts import Counts
+from geoqae.errors import BackendError, InputError
+
+
+@dataclass(frozen=True, eq=False)
+class ConfiguredBackend:
+    """What a run holds for each device. It stands in for the optional methods that one lacks.
+
+    Attributes:
+        backend: What runs the jobs.
+        name: Its name in counts and reports.
+        spec: The string that makes it again, or None for a user's own object.
+        limits: Replacements for fields of its capabilities.
+        max_in_flight: The most jobs at once; None for the dispatcher's default.
+        retries: How often a failed job is tried again on the same device.
+        timeout: The seconds after which a job counts as stalled. Queues last hours, so None.
+    """
+
+    backend: Backend
+    name: str
+    spec: str | None = None
+    limits: Mapping[str, Any] = field(default_factory=dict)
+    max_in_flight: int | None = None
+    retries: int = 2
+    timeout: float | None = None
+
+    @property
+    def answers_at_once(self) -> bool:
+        return isinstance(self.backend, DirectBackend)
+
+    @property
+    def can_look_up(self) -> bool:
+        find = getattr(self.backend, "find", None)
+        return find is not None and getattr(find, "__func__", None) is not vars(Backend)["find"]
+
+    def find(self, job: Job) -> str | None:
+        if not hasattr(self.backend, "find"):
+            raise BackendError(CANNOT_LOOK_UP)
+        handle: str | None = self.backend.find(job)
+        return handle
+
+    def cancel(self, handle: str) -> None:
+        if hasattr(self.backend, "cancel"):
+            self.backend.cancel(handle)
+
+    def export(self, job: Job) -> list[tuple[str, str]]:
+        return list(getattr(self.backend, "export", as_openqasm)(job))
+
+    def capabilities(self, problem: Problem) -> Capabilities:
+        """What the backend can take for a problem, with the user's options applied."""
+        try:
+            own = self.backend.capabilities(problem)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        if not isinstance(own, Capabilities):
+            raise InputError(
+                f"{self.name}: capabilities returned a {type(own).__name__}, "
+                "not a geoqae.Capabilities."
+            )
+        found = self._with_prices(own, self._with_limits(own, problem))
+        self._check_fits(found, problem)
+        return found
+
+    def _with_limits(self, own: Capabilities, problem: Problem) -> Capabilities:
+        """An option can tighten a device's limit, but not loosen it."""
+        found = replace(own, **self.limits)
+        found = replace(
+            found,
+            min_shots=max(own.min_shots, found.min_shots),
+            max_shots=min(own.max_shots, found.max_shots),
+            max_depth=min(own.max_depth, found.max_depth),
+        )
+        if own.gates is None and (own.max_gates or own.max_built_gates):
+            return replace(found, gates=(problem.circuit.size, problem.iterate.size))
+        return found
+
+    def _with_prices(self, own: Capabilities, found: Capabilities) -> Capabilities:
+        """A price makes a backend paid, unless it is an emulator that only shows one."""
+        given = self.limits.keys() & {"price_per_shot", "price_per_job"}
+        if own.paid and not own.priced and given == {"price_per_job"}:
+            raise InputError(
+                f"{self.name} publishes no price: give price_per_shot too (0 if it has none)."
+            )
+        if own.kind == "emulator":
+            return found
+        if not given:
+            return replace(found, paid=found.paid or found.priced)
+        note = "" if "price_per_shot" in given else found.note
+        return replace(found, paid=found.priced, remote=own.at_stake, note=note)
+
+    def _check_fits(self, found: Capabilities, problem: Problem) -> None:
+        if found.max_qubits is not None and problem.width > found.max_qubits:
+            reason = " in this machine's memory" if found.kind in ("model", "simulator") else ""
+            raise InputError(
+                f"The problem has {problem.width} qubits, over the limit of {found.max_qubits} "
+                f"for {self.name}{reason}: use fewer qubits, or a larger device."
+            )
+        if found.min_shots > found.max_shots:
+            raise InputError(
+                f"{self.name} takes at most {found.max_shots:,} shots: lower min_shots."
+            )
+        if found.deepest < 0 and found.gates:
+            most = min(filter(None, (found.max_gates, found.max_built_gates)))
+            raise InputError(
+                f"The circuit alone has {found.gates[0]:,} gates on {self.name}, over its limit "
+                f"of {most:,}: shorten it, or use another backend."
+            )
+
+
+class BackendWithOptions:
+    """What `geoqae.backend` returns: it carries the options, and otherwise acts as the backend."""
+
+    _configured: ConfiguredBackend
+
+    def __init__(self, configured: ConfiguredBackend) -> None:
+        object.__setattr__(self, "_configured", configured)
+
+    @property
+    def __class__(self) -> type:  # type: ignore[override]
+        """Lets `isinstance` see the backend's own class."""
+        return type(self._configured.backend)
+
+    def __getattr__(self, name: str) -> Any:
+        own = name in ("name", "find", "cancel", "export")
+        return getattr(self._configured if own else self._configured.backend, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "name":
+            object.__setattr__(self, "_configured", replace(self._configured, name=value))
+        else:
+            setattr(self._configured.backend, name, value)
+
+    def counts(self, handle: str, job: Job) -> Counts:
+        rows = self._configured.backend.counts(handle, job)
+        return Counts(rows.depths, rows.shots, rows.hits, self.name)
+
+    def __reduce_ex__(self, protocol: object) -> tuple[type, tuple[ConfiguredBackend]]:
+        return BackendWithOptions, (self._configured,)
+
+    def __repr__(self) -> str:
+        return f"<{self.__class__.__name__} {self.name!r}>"
