@@ -1,5 +1,5 @@
 # The public names. Type checkers read this list, and so does `__init__.py`.
-from . import errors as errors, plots as plots, theory as theory
+from . import adapter as adapter, errors as errors, plots as plots, theory as theory
 from .backends.capabilities import Capabilities as Capabilities
 from .backends.conformance import check_backend as check_backend
 from .backends.protocol import Backend as Backend, DirectBackend as DirectBackend, Job as Job

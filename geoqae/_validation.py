@@ -76,7 +76,7 @@ def checked_range(amplitudes: Any) -> tuple[float, float] | None:
     raise InputError(f"amplitude_range must be (low, high) with low < high, not {amplitudes!r}.")
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not one of `known`, with the nearest one as a hint."""
     choices = list(known)
     close = get_close_matches(str(name), choices, n=1)

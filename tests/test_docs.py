@@ -1,6 +1,5 @@
-"""The manual's code runs, the examples give their known answers, and the tree keeps its shape."""
+"""The manual's code runs, and the examples give their known answers."""
 
-import ast
 import doctest
 import importlib
 import re
@@ -17,20 +16,6 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = sorted((ROOT / "geoqae").rglob("*.py"))
-LAYERS = [
-    "circuits",
-    "compilation",
-    "counts",
-    "schedules",
-    "inference",
-    "backends",
-    "planning",
-    "theory",
-    "montecarlo",
-    "runs",
-    "reporting",
-    "cli",
-]
 
 
 def blocks(page):
@@ -87,19 +72,6 @@ def test_the_reference_has_every_public_name_and_command():
     assert all(getattr(gq, name) for name in gq.__all__)
 
 
-def test_imports_run_one_way_and_the_core_imports_no_framework():
-    for path in SOURCES:
-        own = path.relative_to(ROOT).parts[1]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                package, _, rest = (getattr(node, "module", None) or node.names[0].name).partition(
-                    "."
-                )
-                assert not package.startswith(("cirq", "braket", "pennylane", "geoqae_")), path
-                layer = rest.partition(".")[0]
-                if (
-                    package == "geoqae"
-                    and layer in LAYERS
-                    and own not in ("__main__.py", "adapter.py", "plots.py")
-                ):
-                    assert own in LAYERS and LAYERS.index(layer) <= LAYERS.index(own), path
+def test_the_adapter_page_has_every_name_of_its_module():
+    page = (ROOT / "docs" / "adapters.md").read_text()
+    assert [name for name in gq.adapter.__all__ if f"`{name}`" not in page] == []

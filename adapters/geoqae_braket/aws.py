@@ -12,13 +12,17 @@ from braket.aws import AwsDevice, AwsQuantumTask, AwsSession
 from braket.program_sets import ProgramSet
 from braket.task_result import ProgramSetExecutableFailure
 
-from geoqae._text import brief
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.native_compiler import Compiler
-from geoqae.backends.protocol import Backend, Job, Status
-from geoqae.circuits.problem import Problem
-from geoqae.counts.counts import Counts
-from geoqae.errors import BackendError, InputError, NotAcceptedError
+from geoqae import (
+    Backend,
+    BackendError,
+    Capabilities,
+    Counts,
+    InputError,
+    Job,
+    NotAcceptedError,
+    Problem,
+)
+from geoqae.adapter import NativeCompiler, Status, brief
 from geoqae_braket import writing
 from geoqae_braket.results import readings_of
 from geoqae_braket.targets import read_limits, read_target
@@ -57,7 +61,7 @@ class AwsBackend(Backend):
             raise InputError(
                 f"{device.arn} has no native gates and calibration to compile for ({brief(error)})."
             ) from None
-        self._compiler = Compiler(target, **compiling)
+        self._compiler = NativeCompiler(target, **compiling)
         self._lock = (
             threading.Lock()
         )  # boto3's sessions are not thread-safe, though its clients are

@@ -11,25 +11,29 @@ from braket import default_simulator
 from braket.circuits import Instruction, Noise
 from braket.devices import Device, LocalSimulator
 
-from geoqae._validation import Floats, Matrix, unknown
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import max_simulated_qubits
-from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
-from geoqae.backends.protocol import Backend, DirectBackend
-from geoqae.backends.simulator import SimulatorBackend, narrow_gates, sampler_capabilities
-from geoqae.circuits.circuit import Gate
-from geoqae.circuits.formats.synthesis import narrowed
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import marginal
-from geoqae.errors import InputError
+from geoqae import Backend, Capabilities, DirectBackend, InputError, Problem
+from geoqae.adapter import (
+    SIMULATOR_OPTIONS,
+    TARGET_OPTIONS,
+    Floats,
+    Gate,
+    Matrix,
+    SimulatorBackend,
+    SimulatorEngine,
+    max_simulated_qubits,
+    narrow_gates,
+    parse_options,
+    sampler_capabilities,
+    unknown_name,
+)
 from geoqae_braket import ADAPTER, LOCK, writing
 from geoqae_braket.profiles import PROFILES
 from geoqae_braket.results import readings_of
 
 # Braket's simulators parse OpenQASM at about a millisecond a gate.
 _MAX_BUILT_GATES = 200_000
-_AWS_OPTIONS = {**TARGET_OPTIONS, "bucket": text}
-_EMULATOR_OPTIONS = {**TARGET_OPTIONS, "fuse": switch}
+_AWS_OPTIONS = {**TARGET_OPTIONS, "bucket": str}
+_EMULATOR_OPTIONS = {**TARGET_OPTIONS, "fuse": bool}
 
 # It warns of every control modifier, which only a simulator ever gets from us.
 logging.getLogger("braket.default_simulator.openqasm.interpreter").addFilter(
@@ -51,7 +55,7 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
 
         chosen = parse_options(options, _EMULATOR_OPTIONS)
         return BraketEmulator(read_capabilities(device), **chosen)
-    raise unknown("Braket device", device, ADAPTER.devices)
+    raise unknown_name("Braket device", device, ADAPTER.devices)
 
 
 def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
@@ -75,16 +79,16 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     return lambda options: DeviceBackend(subject, **parse_options(options, {}))
 
 
-class _Engine:
+class _Engine(SimulatorEngine):
     max_built_gates = _MAX_BUILT_GATES
     lock = LOCK
 
     def __init__(self, device: str) -> None:
         self._device, self.mixed = device, device == "braket_dm"
+        self.takes_wide_gates = not self.mixed  # braket_dm misapplies some gates with two controls
 
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
-        # braket_dm gets some gates with two controls slightly wrong, so it is sent none.
-        return writing.instructions(narrowed(gates) if self.mixed else gates, gate_error)
+        return writing.instructions(gates, gate_error)
 
     def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
         return np.asarray(writing.plain_circuit(operations, width).to_unitary())
@@ -100,14 +104,12 @@ class _Engine:
             return default_simulator.gate_operations.Unitary(range(width), matrices[0])
         return default_simulator.noise_operations.Kraus(range(width), matrices)
 
-    def probabilities(
-        self, operations: Sequence[Any], width: int, measured: Sequence[int]
-    ) -> Floats:
+    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
         if not operations or isinstance(operations[0], Instruction):
             # All qubits are asked for: given some in another order, Braket permutes them wrongly.
             circuit = writing.plain_circuit(operations, width).probability()
             result = LocalSimulator(self._device).run(circuit, shots=0).result()
-            return marginal(np.asarray(result.values[0]), measured)
+            return np.asarray(result.values[0])
         # A fused matrix goes straight to the simulator's core: as OpenQASM text, nine qubits'
         # worth would take a minute to parse, and a channel may have only two.
         if self.mixed:
@@ -115,7 +117,7 @@ class _Engine:
         else:
             simulation = default_simulator.StateVectorSimulation(width, 0, 1)
         simulation.evolve(list(operations))
-        return marginal(np.asarray(simulation.probabilities), measured)
+        return np.asarray(simulation.probabilities)
 
 
 class DeviceBackend(DirectBackend):

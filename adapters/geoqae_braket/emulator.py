@@ -7,15 +7,16 @@ from braket.circuits import Circuit, Noise
 from braket.emulation.local_emulator import LocalEmulator
 from braket.schema_common import BraketSchemaBase
 
-from geoqae._text import brief, read_text
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
-from geoqae.backends.native_compiler import Compiler
-from geoqae.backends.protocol import Job
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import superoperator
-from geoqae.compilation.native_gates import NativeCircuit, NativeGate
-from geoqae.errors import InputError
+from geoqae import Capabilities, InputError, Job, Problem
+from geoqae.adapter import (
+    EmulatorBackend,
+    KrausChannels,
+    NativeCircuit,
+    NativeCompiler,
+    NativeGate,
+    brief,
+    read_text,
+)
 from geoqae_braket import LOCK, writing
 from geoqae_braket.profiles import PROFILES
 from geoqae_braket.results import readings_of
@@ -48,7 +49,7 @@ class BraketEmulator(EmulatorBackend):
             )
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"Braket cannot emulate this device ({brief(error)}).") from None
-        super().__init__(Compiler(target, max_width=MAX_EMULATED_QUBITS, **compiling), fuse)
+        super().__init__(NativeCompiler(target, max_width=self.MAX_QUBITS, **compiling), fuse)
 
     def capabilities(self, problem: Problem) -> Capabilities:
         # The emulator's own checks of gates, qubits and edges, which the fast path would skip.
@@ -61,13 +62,13 @@ class BraketEmulator(EmulatorBackend):
             for each in self.compiler.circuits(job)
         ]
 
-    def layers(self, gates: list[NativeGate]) -> list[list[NativeGate]]:
-        return [[gate] for gate in gates]
+    def layers(self, circuit: NativeCircuit) -> list[list[NativeGate]]:
+        return [[gate] for gate in circuit.gates]
 
-    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> Channels:
+    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> KrausChannels:
         return self._channels_in(Circuit(map(writing.native_instruction, layer)))
 
-    def readout_noise(self, measured: list[int], qubits: list[int]) -> Channels:
+    def readout_noise(self, measured: list[int], qubits: list[int]) -> KrausChannels:
         return self._channels_in(Circuit().measure(measured))
 
     def emulate(self, circuit: NativeCircuit, shots: int, seed: int) -> Mapping[str, float]:
@@ -77,9 +78,9 @@ class BraketEmulator(EmulatorBackend):
                 circuit.measured,
             )
 
-    def _channels_in(self, circuit: Any) -> Channels:
+    def _channels_in(self, circuit: Any) -> KrausChannels:
         return [
-            (superoperator(each.operator.to_matrix()), [int(qubit) for qubit in each.target])
+            (each.operator.to_matrix(), [int(qubit) for qubit in each.target])
             for each in self._emulator.noise_model.apply(circuit).instructions
             if isinstance(each.operator, Noise)
         ]

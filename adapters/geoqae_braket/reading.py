@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import schur
 
-from geoqae._validation import Matrix
-from geoqae.circuits.builder import CircuitBuilder, refuse
-from geoqae.counts.histograms import Histogram, histogram_of
-from geoqae.errors import InputError
+from geoqae import InputError
+from geoqae.adapter import CircuitBuilder, Histogram, Matrix, histogram_of
 
 
 def read_circuit(subject: Any) -> CircuitBuilder | None:
@@ -36,21 +34,21 @@ def _read(builder: CircuitBuilder, instruction: Any, circuits: Any) -> None:
     if op.name == "Measure":
         builder.measure(targets[0])
     elif op.name == "Reset":
-        refuse(name, "reset")
+        builder.refuse(name, "reset")
     elif isinstance(op, circuits.Noise):
-        refuse(name, "channel")
+        builder.refuse(name, "channel")
     elif op.name in ("MeasureFF", "CCPRx"):
-        refuse(name, "feedback")
+        builder.refuse(name, "feedback")
     elif any(
         hasattr(value, "expression") and not value.expression.is_number
         for value in getattr(op, "parameters", ())
     ):
-        refuse(name, "parameter")
+        builder.refuse(name, "parameter")
     elif not isinstance(op, circuits.compiler_directive.CompilerDirective):
         try:
             matrix = _power(np.asarray(op.to_matrix(), dtype=complex), instruction.power)
         except NotImplementedError:
-            refuse(name, "opaque")
+            builder.refuse(name, "opaque")
         controls = [
             (int(q), bit)
             for q, bit in zip(instruction.control, instruction.control_state, strict=True)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from geoqae.counts.histograms import histogram_of
+from geoqae.adapter import histogram_of
 
 
 def readings_of(result: Any, measured: Sequence[int], shots: int | None = None) -> dict[str, float]:

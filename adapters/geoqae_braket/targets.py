@@ -1,13 +1,13 @@
 """What a Braket capabilities document says of a device's gates, edges, limits and price."""
 
 import itertools
+import math
 from typing import Any
 
 from braket.emulation.device_emulator_properties import DeviceEmulatorProperties
 
-from geoqae._validation import real
-from geoqae.compilation.target import Target
-from geoqae.errors import InputError
+from geoqae import InputError
+from geoqae.adapter import Target
 
 # Braket's price list and quotas, which no capabilities document holds.
 PRICE_PER_TASK = 0.30
@@ -61,8 +61,10 @@ def read_limits(capabilities: Any) -> dict[str, Any]:
         "max_shots": service.shotsRange[1],
     }
     if service.deviceCost and service.deviceCost.unit == "shot":
+        if not 0 <= service.deviceCost.price < math.inf:
+            raise InputError(f"Its price of {service.deviceCost.price} a shot cannot be right")
         limits |= {
-            "price_per_shot": real("Its price", service.deviceCost.price, 0),
+            "price_per_shot": float(service.deviceCost.price),
             "price_per_job": PRICE_PER_TASK,
         }
     if program_sets := capabilities.action.get(_PROGRAM_SET):

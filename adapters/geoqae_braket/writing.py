@@ -5,8 +5,7 @@ from typing import Any
 
 from braket.circuits import Circuit, Instruction, gates, noises
 
-from geoqae.circuits.circuit import Gate, X, Z, euler_angles, same
-from geoqae.compilation.native_gates import NativeCircuit, NativeGate
+from geoqae.adapter import Gate, NativeCircuit, NativeGate
 
 _NATIVE = {
     "rx": gates.Rx,
@@ -35,15 +34,15 @@ def instructions(circuit: Sequence[Gate], gate_error: float = 0.0) -> list[Any]:
 def _instructions(gate: Gate) -> list[Any]:
     if len(gate.targets) > 1:
         return [Instruction(gates.Unitary(gate.matrix), gate.targets)]
-    for pauli, plain, controlled in ((X, gates.X, gates.CNot), (Z, gates.Z, gates.CZ)):
-        if same(gate.matrix, pauli):
-            if len(gate.controls) == 1:
-                return [Instruction(controlled(), gate.qubits)]
-            return [Instruction(plain(), gate.targets, control=gate.controls or None)]
+    if gate.pauli:
+        plain, controlled = {"X": (gates.X, gates.CNot), "Z": (gates.Z, gates.CZ)}[gate.pauli]
+        if len(gate.controls) == 1:
+            return [Instruction(controlled(), gate.qubits)]
+        return [Instruction(plain(), gate.targets, control=gate.controls or None)]
     if len(gate.controls) == 1:
         return [Instruction(gates.Unitary(gate.full_matrix), gate.qubits)]
     # `Unitary` silently loses its controls, so these are named gates.
-    theta, phi, lam, phase = euler_angles(gate.matrix)
+    theta, phi, lam, phase = gate.euler_angles
     written = [Instruction(gates.U(theta, phi, lam), gate.targets, control=gate.controls or None)]
     if gate.controls:
         *others, last = gate.controls

@@ -1,6 +1,6 @@
 """Cirq's circuits, simulators and services for geoqae."""
 
-from geoqae._entry_points import Adapter
+from geoqae.adapter import Adapter
 
 ADAPTER = Adapter(
     __name__,

@@ -1,6 +1,5 @@
 """Cirq's simulators and users' own samplers, and the way to its services."""
 
-import contextlib
 import importlib.util
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,27 +8,27 @@ from typing import Any
 import cirq
 import numpy as np
 
-from geoqae._entry_points import missing_extra
-from geoqae._text import brief
-from geoqae._validation import Floats, Matrix, unknown
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import max_simulated_qubits
-from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options, switch, text
-from geoqae.backends.protocol import Backend, DirectBackend
-from geoqae.backends.simulator import (
-    MAX_BUILT_GATES,
+from geoqae import Backend, BackendError, Capabilities, DirectBackend, Problem
+from geoqae.adapter import (
+    SIMULATOR_OPTIONS,
+    TARGET_OPTIONS,
+    Floats,
+    Gate,
+    Matrix,
     SimulatorBackend,
+    SimulatorEngine,
+    brief,
+    count_hits,
+    max_simulated_qubits,
+    missing_extra,
     narrow_gates,
+    parse_options,
     sampler_capabilities,
+    unknown_name,
 )
-from geoqae.circuits.circuit import Gate
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import marginal
-from geoqae.counts.histograms import count_hits
-from geoqae.errors import BackendError
 from geoqae_cirq import ADAPTER, writing
 
-_ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": text, "run": text}
+_ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": str, "run": str}
 
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
@@ -39,7 +38,7 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
             _Engine(device == "density_matrix"), **parse_options(options, SIMULATOR_OPTIONS)
         )
     if device in ("willow_pink", "weber"):
-        chosen = parse_options(options, {**TARGET_OPTIONS, "fuse": switch})
+        chosen = parse_options(options, {**TARGET_OPTIONS, "fuse": bool})
         virtual: Backend = _vendor("google").VirtualProcessor(device, **chosen)
         return virtual
     if service == "ionq" and target:
@@ -58,7 +57,7 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
                 "GOOGLE_CLOUD_PROJECT and application default credentials."
             ) from None
         return engine
-    raise unknown("Cirq device", device, ADAPTER.devices)
+    raise unknown_name("Cirq device", device, ADAPTER.devices)
 
 
 def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
@@ -66,7 +65,7 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     if ionq and isinstance(subject, ionq.Service | ionq.Sampler):
         # IonQ's sampler hides its job ids and repeats its requests, so its service is used.
         service, target = getattr(subject, "_service", subject), getattr(subject, "_target", None)
-        parsers = {**TARGET_OPTIONS, "target": text}
+        parsers = {**TARGET_OPTIONS, "target": str}
         return lambda options: _vendor("ionq").IonQBackend(
             service=service, **{"target": target, **parse_options(options, parsers)}
         )
@@ -91,10 +90,7 @@ def _vendor(name: str) -> Any:
     return importlib.import_module(f"geoqae_cirq.{name}")
 
 
-class _Engine:
-    max_built_gates = MAX_BUILT_GATES
-    lock = contextlib.nullcontext()
-
+class _Engine(SimulatorEngine):
     def __init__(self, mixed: bool) -> None:
         self.mixed = mixed
 
@@ -116,9 +112,7 @@ class _Engine:
         )
         return gate.on(*cirq.LineQubit.range(width))
 
-    def probabilities(
-        self, operations: Sequence[Any], width: int, measured: Sequence[int]
-    ) -> Floats:
+    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
         # The default of single precision drifts by 5e-5 at depth 1,688.
         kind = cirq.DensityMatrixSimulator if self.mixed else cirq.Simulator
         simulator = kind(dtype=np.complex128, split_untangled_states=False)
@@ -126,8 +120,8 @@ class _Engine:
             cirq.Circuit(operations), qubit_order=cirq.LineQubit.range(width)
         )
         if self.mixed:
-            return marginal(result.final_density_matrix.diagonal().real, measured)
-        return marginal(np.abs(result.final_state_vector) ** 2, measured)
+            return np.asarray(result.final_density_matrix.diagonal().real)
+        return np.asarray(np.abs(result.final_state_vector) ** 2)
 
 
 class SamplerBackend(DirectBackend):
@@ -143,7 +137,7 @@ class SamplerBackend(DirectBackend):
                 mixed=isinstance(self._sampler, cirq.DensityMatrixSimulator)
             )
             fields["eta"] = 0.0 if self._sampler.noise == cirq.NO_NOISE else None
-        return sampler_capabilities(problem, MAX_BUILT_GATES, **fields)
+        return sampler_capabilities(problem, **fields)
 
     def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
         preparation, iterate = map(writing.operations, narrow_gates(problem))

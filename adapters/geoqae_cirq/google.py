@@ -9,18 +9,18 @@ import cirq_google
 from cirq_google.engine import SimulatedLocalProcessor, virtual_engine_factory
 from cirq_google.engine.engine_client import EngineException
 
-from geoqae._text import brief
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.emulator import MAX_EMULATED_QUBITS, Channels, EmulatorBackend
-from geoqae.backends.native_compiler import Compiler
-from geoqae.backends.protocol import Backend, Job, Status
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import superoperator
-from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments
-from geoqae.compilation.target import Target
-from geoqae.counts.counts import Counts
-from geoqae.counts.histograms import histogram_of
-from geoqae.errors import BackendError, NotAcceptedError
+from geoqae import Backend, BackendError, Capabilities, Counts, Job, NotAcceptedError, Problem
+from geoqae.adapter import (
+    EmulatorBackend,
+    KrausChannels,
+    NativeCircuit,
+    NativeCompiler,
+    NativeGate,
+    Status,
+    Target,
+    brief,
+    histogram_of,
+)
 from geoqae_cirq.writing import KEY, google_circuit, google_moment
 
 # The limits that cirq_google's engine validator enforces.
@@ -35,7 +35,7 @@ class _Chip:
     def __init__(self, device: Any, noise: Any, **compiling: Any) -> None:
         self.qubits = sorted(device.metadata.qubit_set)
         self.number = {qubit: index for index, qubit in enumerate(self.qubits)}
-        self.compiler = Compiler(self._target(device, noise), **compiling)
+        self.compiler = NativeCompiler(self._target(device, noise), **compiling)
 
     def _target(self, device: Any, noise: Any) -> Target:
         listed = noise.gate_pauli_errors.items() if noise else ()
@@ -87,7 +87,7 @@ class VirtualProcessor(EmulatorBackend):
     def __init__(self, processor: str, fuse: bool = True, **compiling: Any) -> None:
         self._processor = processor
         self._device, noise, self._model = _published(processor)
-        self._chip = _Chip(self._device, noise, max_width=MAX_EMULATED_QUBITS, **compiling)
+        self._chip = _Chip(self._device, noise, max_width=self.MAX_QUBITS, **compiling)
         super().__init__(self._chip.compiler, fuse)
 
     def capabilities(self, problem: Problem) -> Capabilities:
@@ -96,20 +96,20 @@ class VirtualProcessor(EmulatorBackend):
     def export(self, job: Job) -> list[tuple[str, str]]:
         return self._chip.export(job)
 
-    def layers(self, gates: list[NativeGate]) -> list[list[NativeGate]]:
-        return moments(gates)
+    def layers(self, circuit: NativeCircuit) -> list[list[NativeGate]]:
+        return circuit.moments()
 
-    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> Channels:
+    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> KrausChannels:
         # Idle qubits decay too, but only those that the circuit names: the measurement does so.
         moment = google_moment(layer, self._chip.qubits.__getitem__)
         ending = len(qubits) + 1  # a readout error for each qubit, and the measurement
-        return self._superoperators(
+        return self._kraus_channels(
             self._noisy([moment, self._measure(qubits)])[len(layer) : -ending]
         )
 
-    def readout_noise(self, measured: list[int], qubits: list[int]) -> Channels:
+    def readout_noise(self, measured: list[int], qubits: list[int]) -> KrausChannels:
         noisy = self._noisy([self._measure(measured)])
-        return self._superoperators(noisy[: [cirq.is_measurement(op) for op in noisy].index(True)])
+        return self._kraus_channels(noisy[: [cirq.is_measurement(op) for op in noisy].index(True)])
 
     def emulate(self, circuit: NativeCircuit, shots: int, seed: int) -> Mapping[str, float]:
         sampler = cirq.DensityMatrixSimulator(noise=self._model, seed=seed)
@@ -128,11 +128,8 @@ class VirtualProcessor(EmulatorBackend):
     def _noisy(self, layers: list[Any]) -> list[Any]:
         return list(cirq.Circuit(layers).with_noise(self._model).all_operations())
 
-    def _superoperators(self, operations: list[Any]) -> Channels:
-        return [
-            (superoperator(cirq.kraus(op)), [self._chip.number[q] for q in op.qubits])
-            for op in operations
-        ]
+    def _kraus_channels(self, operations: list[Any]) -> KrausChannels:
+        return [(cirq.kraus(op), [self._chip.number[q] for q in op.qubits]) for op in operations]
 
 
 class EngineBackend(Backend):

@@ -8,16 +8,17 @@ from typing import Any
 import cirq_ionq
 import numpy as np
 
-from geoqae._deadline import call_within
-from geoqae._text import brief
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.native_compiler import Compiler
-from geoqae.backends.protocol import Backend, Job, Status
-from geoqae.circuits.problem import Problem
-from geoqae.compilation.native_gates import NativeCircuit
-from geoqae.compilation.target import Target
-from geoqae.counts.counts import Counts
-from geoqae.errors import BackendError, InputError, NotAcceptedError
+from geoqae import (
+    Backend,
+    BackendError,
+    Capabilities,
+    Counts,
+    InputError,
+    Job,
+    NotAcceptedError,
+    Problem,
+)
+from geoqae.adapter import NativeCircuit, NativeCompiler, Status, Target, brief, call_within
 
 _JOBS_SEARCHED = 2000
 # The client can read no price or limit, so these are Forte's as Braket lists them (May 2026).
@@ -51,7 +52,7 @@ class IonQBackend(Backend):
             given.remote_host, given.api_key, max_retry_seconds=0
         )._client
         self._settings_sent = dict(given.job_settings)
-        self._compiler = Compiler(self._device(), **compiling)
+        self._compiler = NativeCompiler(self._device(), **compiling)
         self.name = f"cirq:ionq/{self._target}"
 
     def _device(self) -> Target:

@@ -6,9 +6,8 @@ from typing import Any
 import cirq
 import numpy as np
 
-from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls, refuse
-from geoqae.counts.histograms import Histogram, histogram_of
-from geoqae.errors import InputError
+from geoqae import InputError
+from geoqae.adapter import CircuitBuilder, Controls, Histogram, histogram_of
 
 
 def read_circuit(subject: Any) -> CircuitBuilder | None:
@@ -40,16 +39,16 @@ def _read(builder: CircuitBuilder, op: Any, controls: Controls) -> None:
     op = op.untagged
     gate, qubits = op.gate, list(op.qubits)
     if any(qubit.dimension != 2 for qubit in qubits):
-        refuse(op, "acts on a qudit: use qubits")
+        builder.refuse(op, "acts on a qudit: use qubits")
     if isinstance(op, cirq.CircuitOperation):
         if op.repeat_until is not None:
-            refuse(op, "feedback")
+            builder.refuse(op, "feedback")
         for part in op.mapped_circuit().all_operations():
             _read(builder, part, controls)
     elif cirq.control_keys(op):
-        refuse(op, "feedback")
+        builder.refuse(op, "feedback")
     elif cirq.is_parameterized(op):
-        refuse(op, "parameter")
+        builder.refuse(op, "parameter")
     elif isinstance(gate, cirq.MeasurementGate):
         for qubit, inverted in zip(qubits, gate.full_invert_mask(), strict=True):
             if inverted and qubit not in builder.measured:  # the user's bit is the inverted one
@@ -60,7 +59,7 @@ def _read(builder: CircuitBuilder, op: Any, controls: Controls) -> None:
         for qubit in qubits:
             builder.measure(qubit)
     elif isinstance(gate, cirq.ResetChannel):
-        refuse(op, "reset")
+        builder.refuse(op, "reset")
     elif isinstance(gate, cirq.StatePreparationChannel):
         builder.prepare(op, gate.state, qubits)
     elif not isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
@@ -81,13 +80,15 @@ def _read_gate(builder: CircuitBuilder, op: Any, controls: Controls) -> None:
     exact = isinstance(
         op.gate, cirq.MatrixGate | cirq.EigenGate | cirq.CSwapGate | cirq.ControlledGate
     )
-    small = len(qubits) <= (MAX_MATRIX_QUBITS if exact or controls else 2)
+    small = len(qubits) <= (builder.MAX_MATRIX_QUBITS if exact or controls else 2)
     parts = None if small else cirq.decompose_once(op, None)
-    if parts is None and len(qubits) <= MAX_MATRIX_QUBITS and cirq.has_unitary(op):
+    if parts is None and len(qubits) <= builder.MAX_MATRIX_QUBITS and cirq.has_unitary(op):
         builder.apply(op, cirq.unitary(op), qubits, controls)
         return
     parts = cirq.decompose_once(op, None) if parts is None else parts
     if parts is None:
-        refuse(op, "channel" if cirq.has_kraus(op) and not cirq.has_unitary(op) else "opaque")
+        builder.refuse(
+            op, "channel" if cirq.has_kraus(op) and not cirq.has_unitary(op) else "opaque"
+        )
     for part in parts:
         _read(builder, part, controls)

@@ -6,8 +6,7 @@ from typing import Any
 
 import cirq
 
-from geoqae.circuits.circuit import Gate, X, Z, same
-from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments
+from geoqae.adapter import Gate, NativeCircuit, NativeGate
 
 KEY = "objective"
 
@@ -17,13 +16,7 @@ def operations(gates: Sequence[Gate], gate_error: float = 0.0) -> list[Any]:
     written, channel = [], cirq.depolarize(gate_error, n_qubits=2) if gate_error else None
     for gate in gates:
         qubits = [cirq.LineQubit(qubit) for qubit in gate.qubits]
-        base = (
-            cirq.X
-            if same(gate.matrix, X)
-            else cirq.Z
-            if same(gate.matrix, Z)
-            else matrix_gate(gate.matrix)
-        )
+        base = getattr(cirq, gate.pauli) if gate.pauli else matrix_gate(gate.matrix)
         written.append((base.controlled(len(gate.controls)) if gate.controls else base).on(*qubits))
         if channel and len(qubits) == 2:
             written.append(channel.on(*qubits))
@@ -47,7 +40,7 @@ def google_moment(layer: Sequence[NativeGate], qubit: Callable[[int], Any]) -> A
 
 def google_circuit(circuit: NativeCircuit, qubit: Callable[[int], Any]) -> Any:
     """Flat moments: gates inside a `CircuitOperation` would escape the processors' noise."""
-    layers = [google_moment(layer, qubit) for layer in moments(circuit.gates)]
+    layers = [google_moment(layer, qubit) for layer in circuit.moments()]
     return cirq.Circuit(
         [*layers, cirq.Moment(cirq.measure(*map(qubit, circuit.measured), key=KEY))]
     )

@@ -2,7 +2,7 @@
 
 import threading
 
-from geoqae._entry_points import Adapter
+from geoqae.adapter import Adapter
 
 ADAPTER = Adapter(
     __name__,

@@ -6,23 +6,22 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from geoqae._text import brief
-from geoqae._validation import Floats, Matrix, unknown
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import max_simulated_qubits
-from geoqae.backends.options import SIMULATOR_OPTIONS, parse_options
-from geoqae.backends.protocol import Backend, DirectBackend
-from geoqae.backends.simulator import (
-    MAX_BUILT_GATES,
+from geoqae import Backend, Capabilities, DirectBackend, InputError, Problem
+from geoqae.adapter import (
+    SIMULATOR_OPTIONS,
+    Floats,
+    Gate,
+    Matrix,
     SimulatorBackend,
+    SimulatorEngine,
+    brief,
+    count_hits,
+    max_simulated_qubits,
     narrow_gates,
+    parse_options,
     sampler_capabilities,
+    unknown_name,
 )
-from geoqae.circuits.circuit import Gate
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import apply_matrix
-from geoqae.counts.histograms import count_hits
-from geoqae.errors import InputError
 from geoqae_pennylane import LOCK, writing
 
 _SIMULATORS = (
@@ -39,7 +38,7 @@ _SERVICES = ("ionq", "braket.aws", "qiskit.remote", "aqt", "honeywell", "quantin
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
     installed = sorted(qp.devices.device_constructor.plugin_devices)
     if device not in installed:
-        raise unknown("PennyLane device", device, installed)
+        raise unknown_name("PennyLane device", device, installed)
     if device in _SIMULATORS:
         return SimulatorBackend(_Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
     parse_options(options, {})
@@ -66,8 +65,9 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     return wrap
 
 
-class _Engine:
-    max_built_gates = MAX_BUILT_GATES
+class _Engine(SimulatorEngine):
+    """It keeps the default `matrix`: qp.matrix widens each gate to all wires, at 8^width a gate."""
+
     lock = LOCK
 
     def __init__(self, device: str) -> None:
@@ -75,13 +75,6 @@ class _Engine:
 
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
         return writing.operations(gates, gate_error=gate_error)
-
-    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
-        # qp.matrix of a tape widens each gate to all wires first, which costs 8^width a gate.
-        product = np.eye(2**width, dtype=complex).reshape((2,) * width + (-1,))
-        for op in operations:
-            product = apply_matrix(product, op.matrix(), list(op.wires))
-        return product.reshape(2**width, -1)
 
     def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
         is_channel = isinstance(operation, qp.operation.Channel)
@@ -95,13 +88,11 @@ class _Engine:
                 return qp.QubitUnitary(matrices[0], range(width))
             return qp.QubitChannel(matrices, range(width))
 
-    def probabilities(
-        self, operations: Sequence[Any], width: int, measured: Sequence[int]
-    ) -> Floats:
+    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
         with qp.QueuingManager.stop_recording():
             # The identities fix the wires' order, and keep idle ones.
             idle = [qp.Identity(wire) for wire in range(width)]
-            tape = qp.tape.QuantumScript([*idle, *operations], [qp.probs(wires=list(measured))])
+            tape = qp.tape.QuantumScript([*idle, *operations], [qp.probs(wires=range(width))])
             return np.asarray(qp.device(self._device, wires=width).execute(tape), dtype=float)
 
 
@@ -138,7 +129,7 @@ class DeviceBackend(DirectBackend):
                 "eta": 0.0,
                 "max_qubits": min(fields["max_qubits"] or room, room),
             }
-        return sampler_capabilities(problem, MAX_BUILT_GATES, **fields)
+        return sampler_capabilities(problem, **fields)
 
     def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
         with LOCK, qp.QueuingManager.stop_recording():

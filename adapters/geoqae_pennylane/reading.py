@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from geoqae._text import brief
-from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls, refuse
-from geoqae.counts.histograms import Histogram
-from geoqae.errors import ConversionError, GeoqaeError, InputError, UnsupportedCircuitError
+from geoqae import ConversionError, GeoqaeError, InputError, UnsupportedCircuitError
+from geoqae.adapter import CircuitBuilder, Controls, brief
 from geoqae_pennylane import LOCK
 
 
@@ -38,9 +36,8 @@ def read_circuit(subject: Any) -> CircuitBuilder | None:
         return builder
 
 
-def read_result(subject: Any) -> Histogram | None:
+def read_result(subject: Any) -> None:
     """PennyLane's results are plain dicts and arrays, which the core reads."""
-    return None
 
 
 def _tape_of(subject: Any) -> Any:
@@ -94,6 +91,7 @@ class _Reader:
         self._numbers = itertools.count()
 
     def read(self, op: Any, controls: Controls) -> None:
+        builder = self._builder
         if isinstance(
             op, qp.Barrier | qp.WireCut | qp.Snapshot | qp.Identity | qp.allocation.Deallocate
         ):
@@ -102,14 +100,14 @@ class _Reader:
             self._work |= {wire: f"work{next(self._numbers)}" for wire in op.wires}
         elif isinstance(op, qp.ops.MidMeasure):
             if op.reset or op.postselect is not None:
-                refuse(f"measure on {op.wires[0]}", "reset" if op.reset else "feedback")
-            self._builder.measure(op.wires[0])
+                builder.refuse(f"measure on {op.wires[0]}", "reset" if op.reset else "feedback")
+            builder.measure(op.wires[0])
         elif isinstance(op, qp.ops.Conditional):
-            refuse(f"cond({op.base})", "feedback")
+            builder.refuse(f"cond({op.base})", "feedback")
         elif isinstance(op, qp.operation.Channel | qp.QubitDensityMatrix):
-            refuse(op, "channel")
+            builder.refuse(op, "channel")
         elif getattr(op, "batch_size", None) is not None:
-            refuse(op.name, "has a batch of parameters: give one value")
+            builder.refuse(op.name, "has a batch of parameters: give one value")
         else:
             try:
                 self._read_gate(op, controls)
@@ -145,7 +143,7 @@ class _Reader:
         elif op.has_decomposition:
             for part in op.decomposition():
                 self.read(part, controls)
-        elif op.has_matrix and len(labels) <= MAX_MATRIX_QUBITS:
+        elif op.has_matrix and len(labels) <= builder.MAX_MATRIX_QUBITS:
             builder.apply(name, qp.math.toarray(op.matrix()), labels, controls)
         else:
-            refuse(name, "opaque")
+            builder.refuse(name, "opaque")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from geoqae.circuits.circuit import I2, Gate, X, Y, Z, euler_angles, same
+from geoqae.adapter import Gate
 
 
 def operations(
@@ -16,7 +16,8 @@ def operations(
 ) -> list[Any]:
     """The operators, on `wires` if given, with a channel after each two-qubit gate."""
     # PennyLane's named depolarizing channel is for one qubit. This is Cirq's and Braket's for two.
-    paulis = [np.kron(a, b) for a, b in itertools.product((I2, X, Y, Z), repeat=2)]
+    single = [each.compute_matrix() for each in (qp.Identity, qp.X, qp.Y, qp.Z)]
+    paulis = [np.kron(a, b) for a, b in itertools.product(single, repeat=2)]
     weights = [1 - gate_error] + [gate_error / 15] * 15
     kraus = [math.sqrt(weight) * pauli for weight, pauli in zip(weights, paulis, strict=True)]
     written = []
@@ -31,11 +32,10 @@ def operations(
 
 def _operator(gate: Gate, wires: list[Hashable]) -> Any:
     if len(wires) == 1:
-        theta, phi, lam, _ = euler_angles(gate.matrix)
+        theta, phi, lam, _ = gate.euler_angles
         return qp.Rot(lam, theta, phi, wires)
     if not gate.controls:
         return qp.QubitUnitary(gate.matrix, wires)
-    for pauli, named in ((X, qp.X), (Z, qp.Z)):
-        if same(gate.matrix, pauli):
-            return qp.ctrl(named(wires[-1]), wires[:-1])
+    if gate.pauli:
+        return qp.ctrl(getattr(qp, gate.pauli)(wires[-1]), wires[:-1])
     return qp.ControlledQubitUnitary(gate.matrix, wires)

@@ -1,5 +1,5 @@
 """Qiskit's circuits, results, simulator and samplers for geoqae."""
 
-from geoqae._entry_points import Adapter
+from geoqae.adapter import Adapter
 
 ADAPTER = Adapter(__name__, "qiskit", {"statevector": "Qiskit's Statevector simulator"})

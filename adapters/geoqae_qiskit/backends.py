@@ -1,6 +1,5 @@
 """Qiskit's simulator, and users' own samplers."""
 
-import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,25 +8,30 @@ from qiskit import QuantumCircuit, primitives, qasm3
 from qiskit.circuit import library
 from qiskit.quantum_info import Operator, Statevector
 
-from geoqae._validation import Floats, Matrix, unknown
-from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import max_simulated_qubits
-from geoqae.backends.native_compiler import Compiler
-from geoqae.backends.options import SIMULATOR_OPTIONS, TARGET_OPTIONS, parse_options
-from geoqae.backends.protocol import Backend, DirectBackend, Job
-from geoqae.backends.simulator import MAX_BUILT_GATES, SimulatorBackend, sampler_capabilities
-from geoqae.circuits.circuit import Gate
-from geoqae.circuits.problem import Problem
-from geoqae.circuits.unrolling import measured_circuit
-from geoqae.counts.histograms import count_hits
-from geoqae.errors import InputError
+from geoqae import Backend, Capabilities, DirectBackend, InputError, Job, Problem
+from geoqae.adapter import (
+    SIMULATOR_OPTIONS,
+    TARGET_OPTIONS,
+    Floats,
+    Gate,
+    Matrix,
+    NativeCompiler,
+    SimulatorBackend,
+    SimulatorEngine,
+    count_hits,
+    max_simulated_qubits,
+    measured_circuit,
+    parse_options,
+    sampler_capabilities,
+    unknown_name,
+)
 from geoqae_qiskit import writing
 from geoqae_qiskit.targets import read_target
 
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
     if device != "statevector":
-        raise unknown("Qiskit device", device, ["statevector"])
+        raise unknown_name("Qiskit device", device, ["statevector"])
     return SimulatorBackend(_Engine(), **parse_options(options, SIMULATOR_OPTIONS))
 
 
@@ -38,11 +42,7 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     return lambda options: SamplerBackend(subject, **parse_options(options, parsers))
 
 
-class _Engine:
-    mixed = False
-    max_built_gates = MAX_BUILT_GATES
-    lock = contextlib.nullcontext()
-
+class _Engine(SimulatorEngine):
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
         return writing.operations(gates)
 
@@ -58,13 +58,11 @@ class _Engine:
     def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
         return library.UnitaryGate(matrices[0], check_input=False), list(reversed(range(width)))
 
-    def probabilities(
-        self, operations: Sequence[Any], width: int, measured: Sequence[int]
-    ) -> Floats:
+    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
         state = Statevector.from_int(0, (2,) * width)
         for instruction, qubits in operations:
             state = state.evolve(instruction, qubits)
-        return np.asarray(state.probabilities(list(measured)[::-1]))
+        return np.asarray(state.reverse_qargs().probabilities())
 
 
 class SamplerBackend(DirectBackend):
@@ -77,7 +75,9 @@ class SamplerBackend(DirectBackend):
         if target is None and compiling:
             raise InputError("twirl and qubits need a device to compile for: pass target= too.")
         self._sampler, self._width = sampler, getattr(target, "num_qubits", None)
-        self._compiler = None if target is None else Compiler(read_target(target), **compiling)
+        self._compiler = (
+            None if target is None else NativeCompiler(read_target(target), **compiling)
+        )
         self._local = type(sampler) is primitives.StatevectorSampler
         self._in_cloud = hasattr(device, "service")  # as IBM's real backends have
 
@@ -94,7 +94,7 @@ class SamplerBackend(DirectBackend):
             fields |= {"kind": "hardware", "max_shots": 100_000}
         if self._compiler:
             return self._compiler.capabilities(problem, **fields)
-        return sampler_capabilities(problem, MAX_BUILT_GATES, **fields)
+        return sampler_capabilities(problem, **fields)
 
     def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
         # With a fixed seed it would use the same random numbers at every depth.

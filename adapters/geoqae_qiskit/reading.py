@@ -5,10 +5,8 @@ from typing import Any
 from qiskit import QuantumCircuit, primitives, result
 from qiskit.circuit import Instruction
 
-from geoqae.circuits.builder import CircuitBuilder
-from geoqae.circuits.formats.from_qiskit import read_qiskit
-from geoqae.counts.histograms import Histogram
-from geoqae.errors import InputError
+from geoqae import InputError
+from geoqae.adapter import CircuitBuilder, Histogram, read_qiskit
 
 
 def read_circuit(subject: Any) -> CircuitBuilder | None:

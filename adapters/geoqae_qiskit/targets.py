@@ -3,8 +3,8 @@
 import itertools
 from typing import Any
 
-from geoqae.compilation.target import Target
-from geoqae.errors import InputError
+from geoqae import InputError
+from geoqae.adapter import Target
 
 _ENTANGLERS = {"cz": "cz", "ecr": "ecr", "cx": "cx", "rzz": "zz", "rxx": "xx", "iswap": "iswap"}
 _FAMILIES = {"sx_rz": ("sx", "rz"), "rx_rz": ("rx", "rz"), "u": ("u",)}

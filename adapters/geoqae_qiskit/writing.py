@@ -6,9 +6,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import library
 
-from geoqae.circuits.circuit import Gate
-from geoqae.circuits.formats.to_qiskit import to_qiskit
-from geoqae.compilation.native_gates import NativeCircuit
+from geoqae.adapter import Gate, NativeCircuit, to_qiskit
 
 _DENSE_QUBITS = 6
 

@@ -124,8 +124,8 @@ class BackendWithOptions:
     def __init__(self, configured: ConfiguredBackend) -> None:
         object.__setattr__(self, "_configured", configured)
 
-    @property
-    def __class__(self) -> type:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
         """Lets `isinstance` see the backend's own class."""
         return type(self._configured.backend)
 

@@ -4,15 +4,14 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 
 from geoqae._validation import Floats, Matrix
-from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.native_compiler import NativeCompiler
 from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import apply_channels, marginal, zero_state
+from geoqae.circuits.simulation import apply_channels, marginal, superoperator, zero_state
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate
 
-MAX_EMULATED_QUBITS = 10
-
 Channels = list[tuple[Matrix, Sequence[int]]]  # superoperators, and the device's qubits
+KrausChannels = list[tuple[Sequence[Matrix], Sequence[int]]]
 
 
 class EmulatorBackend(ExactBackend):
@@ -22,20 +21,23 @@ class EmulatorBackend(ExactBackend):
     on the gates' angles. With `fuse` off, every circuit goes through the vendor's emulator.
     """
 
-    def __init__(self, compiler: Compiler, fuse: bool) -> None:
+    MAX_QUBITS = 10  # a density matrix of 16 MB, which takes seconds an iterate
+
+    def __init__(self, compiler: NativeCompiler, fuse: bool) -> None:
         self.compiler, self._fuse = compiler, fuse
         self._noise: dict[object, Channels] = {}
 
     @abstractmethod
-    def layers(self, gates: list[NativeGate]) -> list[list[NativeGate]]:
+    def layers(self, circuit: NativeCircuit) -> list[list[NativeGate]]:
         """The gates, grouped as the vendor's noise model sees them."""
 
     @abstractmethod
-    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> Channels:
-        """The vendor's channels after a layer, in a circuit on `qubits`."""
+    def noise_after(self, layer: list[NativeGate], qubits: list[int]) -> KrausChannels:
+        """The Kraus matrices and qubits of each channel after a layer, in a circuit on `qubits`."""
 
     @abstractmethod
-    def readout_noise(self, measured: list[int], qubits: list[int]) -> Channels: ...
+    def readout_noise(self, measured: list[int], qubits: list[int]) -> KrausChannels:
+        """The channels just before the measurement."""
 
     @abstractmethod
     def emulate(self, circuit: NativeCircuit, shots: int, seed: int) -> Mapping[str, float]:
@@ -67,7 +69,7 @@ class EmulatorBackend(ExactBackend):
     def _channels(
         self, circuit: NativeCircuit, qubits: list[int]
     ) -> Iterator[tuple[Matrix, Sequence[int]]]:
-        for layer in self.layers(circuit.gates):
+        for layer in self.layers(circuit):
             for gate in layer:
                 matrix = gate.matrix
                 both = matrix[:, None, :, None] * matrix.conj()[:, None]  # faster than np.kron
@@ -78,14 +80,15 @@ class EmulatorBackend(ExactBackend):
             yield from self._noise[key]
         readout = "readout", tuple(circuit.measured), *qubits
         if readout not in self._noise:
-            self._noise[readout] = self.readout_noise(circuit.measured, qubits)
+            self._noise[readout] = _merged(self.readout_noise(circuit.measured, qubits))
         yield from self._noise[readout]
 
 
-def _merged(channels: Channels) -> Channels:
-    """Multiplies out neighbours that act on the same qubits."""
+def _merged(channels: KrausChannels) -> Channels:
+    """Superoperators, with neighbours that act on the same qubits multiplied out."""
     merged: Channels = []
-    for matrix, qubits in channels:
+    for kraus, qubits in channels:
+        matrix = superoperator(kraus)
         if merged and list(merged[-1][1]) == list(qubits):
             matrix = matrix @ merged.pop()[0]
         merged.append((matrix, qubits))

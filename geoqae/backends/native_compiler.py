@@ -11,7 +11,7 @@ from geoqae.backends.protocol import Job
 from geoqae.circuits.formats.synthesis import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.compiler import Compiled, compile_problem
-from geoqae.compilation.native_gates import NativeCircuit, NativeGate, moments, native_circuit
+from geoqae.compilation.native_gates import NativeCircuit, NativeGate, native_circuit
 from geoqae.compilation.target import Target
 from geoqae.compilation.twirling import readout_flips
 
@@ -21,10 +21,11 @@ _MAX_BUILT_GATES = 200_000
 _compile = lru_cache(maxsize=64)(compile_problem)
 
 
-class Compiler:
+class NativeCompiler:
     """Makes a target's circuits, and reads their outcomes.
 
     Args:
+        target: The device's gates, edges and calibration.
         twirl: Whether each circuit is a random instance.
         qubits: The names of the only qubits to use.
         max_width: The most qubits to use, spare ones included.
@@ -45,9 +46,11 @@ class Compiler:
             return _compile(problem, self.target, self._max_width)
 
     def circuit(self, problem: Problem, depth: int, seed: int | None) -> NativeCircuit:
+        """The circuit of one depth. `seed` picks the twirled instance; None gives no twirl."""
         return native_circuit(self.compiled(problem), depth, seed if self._twirl else None)
 
     def circuits(self, job: Job) -> list[NativeCircuit]:
+        """A job's circuits. Read circuit i with `tally` and `job.seeds[i]`."""
         return [
             self.circuit(job.problem, *pair) for pair in zip(job.depths, job.seeds, strict=True)
         ]
@@ -75,7 +78,7 @@ class Compiler:
         """The device's `fields`, with the sizes and the noise that compilation predicts."""
         circuits = [self.circuit(problem, depth, None) for depth in range(4)]
         gates = [circuit.gates for circuit in circuits]
-        sizes = [len(moments(each) if count_moments else each) for each in gates]
+        sizes = [len(each.moments() if count_moments else each.gates) for each in circuits]
         pairs = [sum(len(gate.qubits) == 2 for gate in each) for each in gates]
         if count_moments:  # later repeats may pack worse than these, but no worse than the first
             sizes = [sizes[0] + 2, sizes[0] + 2 + max(sizes[1], sizes[3] - sizes[2])]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from geoqae._validation import MAX_DEPTH, MAX_SHOTS, real, unknown, whole
+from geoqae._validation import MAX_DEPTH, MAX_SHOTS, real, unknown_name, whole
 from geoqae.errors import InputError
 from geoqae.inference.noise import MAX_ETA
 
@@ -63,8 +63,17 @@ TARGET_OPTIONS: dict[str, Parser] = {"twirl": switch, "qubits": qubit_names}
 SIMULATOR_OPTIONS: dict[str, Parser] = {"fuse": switch, "gate_error": number(0, 15 / 16)}
 
 
-def parse_options(options: Mapping[str, Any], parsers: Mapping[str, Parser]) -> dict[str, Any]:
+def parse_options(options: Mapping[str, Any], parsers: Mapping[str, Any]) -> dict[str, Any]:
+    """The options as values. A parser is `bool`, `str`, or a function of a name and its value.
+
+    Raises:
+        InputError: If an option has no parser, or its value is wrong.
+    """
     for name in options:
         if name not in parsers:
-            raise unknown("option", name, {**parsers, **COMMON})
-    return {name: parsers[name](name, value) for name, value in options.items()}
+            raise unknown_name("option", name, {**parsers, **COMMON})
+    by_type: dict[object, Parser] = {bool: switch, str: text}
+    return {
+        name: by_type.get(parsers[name], parsers[name])(name, value)
+        for name, value in options.items()
+    }

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from geoqae._entry_points import Adapter, ask_adapters, providers
-from geoqae._validation import unknown
+from geoqae._validation import unknown_name
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.configured import BackendWithOptions, ConfiguredBackend
 from geoqae.backends.model import ModelBackend
@@ -109,7 +109,7 @@ def _make(head: str, options: Mapping[str, Any], eta: float) -> Backend:
         return ModelBackend(eta)
     framework, _, device = head.partition(":")
     if framework not in _registered and framework not in providers():
-        raise unknown("backend", head, ["model", *sorted({*providers(), *_registered})])
+        raise unknown_name("backend", head, ["model", *sorted({*providers(), *_registered})])
     factory = _registered.get(framework) or providers()[framework].load()
     try:
         inspect.signature(factory).bind(device, **options)

@@ -1,10 +1,11 @@
 """What the frameworks' simulators have in common: translate once, and fuse deep circuits."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.protocol import ExactBackend
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem, good_share
-from geoqae.circuits.simulation import apply_channels, superoperator
+from geoqae.circuits.simulation import apply_channels, apply_matrix, marginal, superoperator
+from geoqae.circuits.unrolling import narrow_gates
 from geoqae.errors import InputError
 
 MAX_FUSED_QUBITS = 10
@@ -24,35 +26,43 @@ MAX_BUILT_GATES = 1_000_000
 _MAX_WORK = 2**38
 
 
-class Engine(Protocol):
-    """A framework's simulator. Its operations are the framework's own objects.
+class SimulatorEngine(ABC):
+    """A framework's simulator, for `SimulatorBackend`. Operations are the framework's own objects.
 
     Attributes:
         mixed: Whether it holds a density matrix.
+        takes_wide_gates: Whether it may be given gates on more than two qubits.
         max_built_gates: The longest circuit that it is worth building.
+        lock: Held around every call, for frameworks that are not thread-safe.
     """
 
-    mixed: bool
-    max_built_gates: int
+    mixed = False
+    takes_wide_gates = True
+    max_built_gates = MAX_BUILT_GATES
+    lock: AbstractContextManager[Any] = nullcontext()
 
-    @property
-    def lock(self) -> AbstractContextManager[Any]:
-        """Held around every call, for frameworks that are not thread-safe."""
-
+    @abstractmethod
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
         """The gates, with a depolarizing channel after each that has two qubits."""
 
-    def matrix(self, operations: Sequence[Any], width: int) -> Matrix: ...
-
+    @abstractmethod
     def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
         """One operation's Kraus matrices, and its qubits."""
 
+    @abstractmethod
     def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
         """One operation on all qubits: a unitary if there is one matrix, else a channel."""
 
-    def probabilities(
-        self, operations: Sequence[Any], width: int, measured: Sequence[int]
-    ) -> Floats: ...
+    @abstractmethod
+    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
+        """Runs the operations. Returns the distribution of all qubits, the first one leading."""
+
+    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
+        """The unitary of the operations."""
+        product: Matrix = np.eye(2**width, dtype=complex).reshape((2,) * width + (-1,))
+        for (unitary,), qubits in map(self.kraus, operations):
+            product = apply_matrix(product, unitary, qubits)
+        return product.reshape(2**width, -1)
 
 
 def built_gate_limit(limit: int, width: int, mixed: bool = False) -> int:
@@ -79,7 +89,7 @@ class _Translation:
 class SimulatorBackend(ExactBackend):
     """Runs a framework's simulator for the outcome distribution, and draws seeded shots from it."""
 
-    def __init__(self, engine: Engine, fuse: bool = True, gate_error: float = 0.0) -> None:
+    def __init__(self, engine: SimulatorEngine, fuse: bool = True, gate_error: float = 0.0) -> None:
         if gate_error and not engine.mixed:
             raise InputError(
                 "gate_error needs a density matrix: use cirq:density_matrix, "
@@ -116,8 +126,8 @@ class SimulatorBackend(ExactBackend):
                     )
             else:
                 operations = translation.preparation + translation.iterate * depth
-            outcomes = self._engine.probabilities(operations, problem.width, problem.objective)
-        return good_share(problem, outcomes)
+            outcomes = self._engine.probabilities(operations, problem.width)
+        return good_share(problem, marginal(outcomes, problem.objective))
 
     def _fuses(self, problem: Problem) -> bool:
         limit = MAX_FUSED_NOISY_QUBITS if self._gate_error else MAX_FUSED_QUBITS
@@ -153,15 +163,9 @@ def _kraus_matrices(channel: Matrix) -> Matrix:
     return matrices
 
 
-@lru_cache(maxsize=8)
-def narrow_gates(problem: Problem) -> tuple[Sequence[Gate], Sequence[Gate]]:
-    """U and the iterate in gates of one and two qubits, which any device takes."""
-    from geoqae.circuits.formats.synthesis import narrowed
-
-    return narrowed(problem.circuit.gates), narrowed(problem.iterate.gates)
-
-
-def sampler_capabilities(problem: Problem, max_built_gates: int, **fields: Any) -> Capabilities:
+def sampler_capabilities(
+    problem: Problem, max_built_gates: int = MAX_BUILT_GATES, **fields: Any
+) -> Capabilities:
     """The capabilities of a user's own device, which gets `narrow_gates` one by one."""
     preparation, iterate = narrow_gates(problem)
     limit = built_gate_limit(max_built_gates, problem.width if fields.get("max_qubits") else 0)
@@ -171,7 +175,8 @@ def sampler_capabilities(problem: Problem, max_built_gates: int, **fields: Any) 
 @lru_cache(maxsize=8)
 def _translate(backend: SimulatorBackend, problem: Problem) -> _Translation:
     error, width = backend._gate_error, problem.width
-    parts = narrow_gates(problem) if error else (problem.circuit.gates, problem.iterate.gates)
+    wide = backend._engine.takes_wide_gates and not error
+    parts = (problem.circuit.gates, problem.iterate.gates) if wide else narrow_gates(problem)
     preparation, iterate = (backend._engine.translate(gates, error) for gates in parts)
     if not backend._fuses(problem):
         return _Translation(preparation, iterate)

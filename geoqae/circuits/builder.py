@@ -25,6 +25,7 @@ REASONS = {
 
 
 def refuse(operation: object, reason: str) -> NoReturn:
+    """Raises `UnsupportedCircuitError`. `reason` is a key of `REASONS`, or a text of its own."""
     name = " ".join(str(operation).split())[:120]
     raise UnsupportedCircuitError(f"The operation {name} {REASONS.get(reason, reason)}.")
 
@@ -37,6 +38,9 @@ class CircuitBuilder:
         measured: The labels of the measured qubits, in the order of their bits.
         other_basis: Whether a dropped measurement was not in the computational basis.
     """
+
+    MAX_MATRIX_QUBITS = MAX_MATRIX_QUBITS
+    refuse = staticmethod(refuse)
 
     def __init__(self) -> None:
         self.operations: list[Operation] = []

@@ -70,6 +70,16 @@ class Gate:
         full[-len(self.matrix) :, -len(self.matrix) :] = self.matrix
         return full
 
+    @property
+    def pauli(self) -> str | None:
+        """The name "X" or "Z" if the matrix is that gate, which frameworks run faster."""
+        return next((name for name, each in (("X", X), ("Z", Z)) if same(self.matrix, each)), None)
+
+    @property
+    def euler_angles(self) -> tuple[float, float, float, float]:
+        """θ, φ, λ and γ with matrix = exp(iγ)·Rz(φ)·Ry(θ)·Rz(λ), for a gate with one target."""
+        return euler_angles(self.matrix)
+
     def inverse(self) -> "Gate":
         return Gate(self.matrix.conj().T, self.targets, self.controls)
 

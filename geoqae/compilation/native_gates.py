@@ -1,7 +1,7 @@
 """Compiled blocks as one circuit in a vendor's own gates. Angles are in radians."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import chain, repeat
 from typing import NamedTuple
@@ -51,6 +51,8 @@ _MATRICES: dict[str, Callable[..., Matrix]] = {
 
 
 class NativeGate(NamedTuple):
+    """A gate of a `Target`, by its name, on the device's qubits. Angles are in radians."""
+
     name: str
     qubits: tuple[int, ...]
     angles: tuple[float, ...] = ()
@@ -68,6 +70,18 @@ class NativeCircuit(NamedTuple):
 
     gates: list[NativeGate]
     measured: list[int]
+
+    def moments(self) -> list[list[NativeGate]]:
+        """The gates, as early as they can go, in layers that hold one size of gate each."""
+        layers: list[list[NativeGate]] = []
+        free: dict[int, int] = {}
+        for gate in self.gates:
+            layer = max(free.get(qubit, 0) for qubit in gate.qubits)
+            layer += (layer + len(gate.qubits) + 1) % 2  # two-qubit gates go into odd layers
+            layers += [[] for _ in range(layer + 1 - len(layers))]
+            layers[layer].append(gate)
+            free.update(dict.fromkeys(gate.qubits, layer + 1))
+        return [layer for layer in layers if layer]
 
 
 def native_circuit(compiled: Compiled, depth: int, twirl_seed: int | None) -> NativeCircuit:
@@ -99,19 +113,6 @@ def native_circuit(compiled: Compiled, depth: int, twirl_seed: int | None) -> Na
     for site in measured:
         writer.flush(site)
     return NativeCircuit(writer.gates, measured)
-
-
-def moments(gates: Iterable[NativeGate]) -> list[list[NativeGate]]:
-    """Packs gates as early as they can go, in layers that hold one size of gate each."""
-    layers: list[list[NativeGate]] = []
-    free: dict[int, int] = {}
-    for gate in gates:
-        layer = max(free.get(qubit, 0) for qubit in gate.qubits)
-        layer += (layer + len(gate.qubits) + 1) % 2
-        layers += [[] for _ in range(layer + 1 - len(layers))]
-        layers[layer].append(gate)
-        free.update(dict.fromkeys(gate.qubits, layer + 1))
-    return [layer for layer in layers if layer]
 
 
 @cache

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from geoqae._text import PathLike, read_text
-from geoqae._validation import MAX_DEPTH, MAX_SHOTS, unknown
+from geoqae._validation import MAX_DEPTH, MAX_SHOTS, unknown_name
 from geoqae.counts.counts import DEFAULT_DEVICE, Counts
 from geoqae.errors import InputError
 
@@ -55,7 +55,7 @@ def read_counts(
     """
     chosen = dict(columns or {})
     for role in chosen.keys() - _NAMES.keys():
-        raise unknown("column", role, _NAMES)
+        raise unknown_name("column", role, _NAMES)
     text = read_text(path, max_megabytes=MAX_MEGABYTES, encoding=encoding)
     try:
         if not text.strip():

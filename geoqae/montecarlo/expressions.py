@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from geoqae._text import brief
-from geoqae._validation import unknown
+from geoqae._validation import unknown_name
 from geoqae.errors import InputError
 from geoqae.montecarlo.distributions import LogNormal, Table
 
@@ -128,7 +128,7 @@ def _evaluate(
                 f"The variable {name} has no distribution: give one for each variable."
             )
         case ast.Name(id=name):
-            raise unknown("name", name, names)
+            raise unknown_name("name", name, names)
         case ast.List(elts=items):
             return [value(item) for item in items]
         case ast.Tuple(elts=items):
@@ -146,7 +146,7 @@ def _evaluate(
             return np.where(value(test), value(yes), value(no))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=keywords):
             if name not in functions:
-                raise unknown(
+                raise unknown_name(
                     "function",
                     name,
                     functions

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
-from geoqae._validation import MAX_DEPTH, checked_range, real, unknown, whole
+from geoqae._validation import MAX_DEPTH, checked_range, real, unknown_name, whole
 from geoqae.errors import InputError
 from geoqae.schedules.schedule import Schedule
 
@@ -58,7 +58,7 @@ class Goal:
         elif all(target is None for target in targets):
             object.__setattr__(self, "epsilon", DEFAULT_EPSILON)
         if self.aim not in (None, "queries", "dollars", "time"):
-            raise unknown("aim", self.aim, ("queries", "dollars", "time"))
+            raise unknown_name("aim", self.aim, ("queries", "dollars", "time"))
         for name, (check, low, high) in _RANGES.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check(name, getattr(self, name), low, high))

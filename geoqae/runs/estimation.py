@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack, cast
 
-from geoqae._validation import unknown
+from geoqae._validation import unknown_name
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import capabilities_by_name, named_backends
 from geoqae.circuits.circuit import Circuit, Gate, Y, rotation
@@ -123,7 +123,7 @@ def run_task(
 
 def check_keywords(given: Iterable[str], known: Iterable[str]) -> None:
     for name in set(given) - set(known):
-        raise unknown("keyword", name, known)
+        raise unknown_name("keyword", name, known)
 
 
 def check_problem(problem: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from geoqae._deadline import call_within
 from geoqae._text import PathLike, brief
-from geoqae._validation import unknown
+from geoqae._validation import unknown_name
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import configure, named_backends
 from geoqae.circuits.problem import same_problem
@@ -55,7 +55,7 @@ def resume(
         RunError: If no counts have arrived.
     """
     if unconfirmed not in (None, "resend", "abandon"):
-        raise unknown("choice", unconfirmed, ("resend", "abandon"))
+        raise unknown_name("choice", unconfirmed, ("resend", "abandon"))
     options = RunOptions(max_cost=max_cost, executor=executor, progress=progress)
     with opened(Path(folder)) as ledger:
         if ledger.in_state("waiting", "sending", "flying"):
@@ -126,7 +126,7 @@ def _backends(ledger: Ledger, given: Any) -> dict[str, ConfiguredBackend]:
     manifest = ledger.manifest
     named = named_backends(given) if given else {}
     for name in named.keys() - manifest.specs.keys():
-        raise unknown("backend of this run", name, manifest.specs)
+        raise unknown_name("backend of this run", name, manifest.specs)
     for name, spec in manifest.specs.items():
         if name not in named and spec is None:
             raise InputError(

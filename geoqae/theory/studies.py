@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from geoqae._validation import Floats, checked_range, real, unknown, whole
+from geoqae._validation import Floats, checked_range, real, unknown_name, whole
 from geoqae.inference.search.many_trials import Rule
 from geoqae.inference.simulated_fits import PAPER_RANGE, simulate_fits
 from geoqae.schedules.schedule import Schedule
@@ -101,7 +101,7 @@ def study(
     2.8
     """
     if rule not in ("ml", "window"):
-        raise unknown("rule", rule, ("ml", "window"))
+        raise unknown_name("rule", rule, ("ml", "window"))
     full, rest = divmod(whole("trials", trials, 1), _TRIALS_PER_TASK)
     sizes = [_TRIALS_PER_TASK] * full + [rest] * bool(rest)
     task = partial(

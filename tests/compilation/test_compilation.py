@@ -8,7 +8,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Statevector
 
 import geoqae as gq
-from geoqae.backends.native_compiler import Compiler
+from geoqae.backends.native_compiler import NativeCompiler
 from geoqae.compilation.compiler import compile_problem, entanglers
 from geoqae.compilation.native_gates import ENTANGLERS, native_circuit
 from geoqae.compilation.target import Target
@@ -54,7 +54,7 @@ def random_problem(width, seed, good):
 )
 def test_routed_and_twirled_circuits_follow_the_formula(edges, width, good):
     problem, probability = random_problem(width, 11 * width + len(edges), good)
-    compiler = Compiler(target(edges))
+    compiler = NativeCompiler(target(edges))
     for depth, seed in [(0, 1), (1, None), (3, 2)]:
         assert chance(compiler, problem, depth, seed) == pytest.approx(
             amplified(probability, depth), abs=1e-6
@@ -64,7 +64,7 @@ def test_routed_and_twirled_circuits_follow_the_formula(edges, width, good):
 @pytest.mark.parametrize("family", ["rx_rz", "sx_rz", "prx", "gpi", "phased_xz", "u"])
 @pytest.mark.parametrize("entangler", ENTANGLERS)
 def test_every_native_gate_set(family, entangler):
-    compiler = Compiler(target(LINE[:1], family, entangler))
+    compiler = NativeCompiler(target(LINE[:1], family, entangler))
     assert chance(compiler, example(), 4, 9) == pytest.approx(amplified(0.31, 4), abs=1e-9)
 
 
@@ -72,7 +72,7 @@ def test_small_rotations_survive():
     circuit = QuantumCircuit(2)
     circuit.h(0)
     circuit.cry(4e-5, 0, 1)
-    found = chance(Compiler(target(LINE)), gq.Problem(circuit, [1]), 50, None)
+    found = chance(NativeCompiler(target(LINE)), gq.Problem(circuit, [1]), 50, None)
     assert found == pytest.approx(amplified(math.sin(2e-5) ** 2 / 2, 50), rel=1e-4)
 
 
@@ -130,5 +130,5 @@ def test_a_cheaper_first_control_prepares_the_same_state(seed):
     circuit.cu(*angles[2], 0, 1)
     circuit.cu(*angles[3], 1, 2)
     circuit.h(range(3))
-    found = chance(Compiler(target(LINE)), gq.Problem(circuit, [0, 1, 2]), 2, seed)
+    found = chance(NativeCompiler(target(LINE)), gq.Problem(circuit, [0, 1, 2]), 2, seed)
     assert found == pytest.approx(amplified(Statevector(circuit).probabilities()[7], 2), abs=1e-7)

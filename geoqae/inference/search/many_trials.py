@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geoqae._validation import Floats, Integers, real, unknown
+from geoqae._validation import Floats, Integers, real, unknown_name
 from geoqae.errors import InputError
 from geoqae.inference._jit import in_slices, kernel
 from geoqae.inference.intervals.posterior import window_centre
@@ -59,7 +59,7 @@ def fit_many(
     [0.0, 0.5236]
     """
     if rule not in ("ml", "window"):
-        raise unknown("rule", rule, ("ml", "window"))
+        raise unknown_name("rule", rule, ("ml", "window"))
     shots = np.asarray(schedule.shots)
     try:
         rates, table = np.asarray(eta, dtype=float), np.asarray(hits, dtype=float)

@@ -1,0 +1,31 @@
+# The public names of `geoqae.adapter`.
+from ._deadline import call_within as call_within
+from ._entry_points import Adapter as Adapter, missing_extra as missing_extra
+from ._text import brief as brief, read_text as read_text
+from ._validation import Floats as Floats, Matrix as Matrix, unknown_name as unknown_name
+from .backends.emulator import EmulatorBackend as EmulatorBackend, KrausChannels as KrausChannels
+from .backends.memory import max_simulated_qubits as max_simulated_qubits
+from .backends.native_compiler import NativeCompiler as NativeCompiler
+from .backends.options import (
+    SIMULATOR_OPTIONS as SIMULATOR_OPTIONS,
+    TARGET_OPTIONS as TARGET_OPTIONS,
+    parse_options as parse_options,
+)
+from .backends.protocol import Status as Status
+from .backends.simulator import (
+    SimulatorBackend as SimulatorBackend,
+    SimulatorEngine as SimulatorEngine,
+    sampler_capabilities as sampler_capabilities,
+)
+from .circuits.builder import CircuitBuilder as CircuitBuilder, Controls as Controls
+from .circuits.circuit import Gate as Gate
+from .circuits.formats.from_qiskit import read_qiskit as read_qiskit
+from .circuits.formats.to_qiskit import to_qiskit as to_qiskit
+from .circuits.unrolling import measured_circuit as measured_circuit, narrow_gates as narrow_gates
+from .compilation.native_gates import NativeCircuit as NativeCircuit, NativeGate as NativeGate
+from .compilation.target import Target as Target
+from .counts.histograms import (
+    Histogram as Histogram,
+    count_hits as count_hits,
+    histogram_of as histogram_of,
+)
