@@ -11,8 +11,9 @@ import numpy as np
 
 import geoqae as gq
 from geoqae.backends.registry import named_backends
-from geoqae.runs.estimation import task_for
-from geoqae.runs.launch import launch
+from geoqae.planning.goal import Goal
+from geoqae.runs.launch import RunOptions, launch
+from geoqae.runs.tasks import task_for
 from timing import EXAMPLE, peak_bytes, seconds
 
 # isort: split
@@ -95,8 +96,8 @@ class Instant(gq.DirectBackend):
 def through_journal(jobs):
     backends = named_backends(gq.backend(Instant(), max_shots=1))
     with tempfile.TemporaryDirectory(dir=".") as folder:
-        options = {"schedule": gq.Schedule([0], [jobs]), "out": folder, "progress": False}
-        with launch([task_for(PROBLEM, backends, options)], backends, options) as (ledger,):
+        task = task_for(PROBLEM, backends, Goal(schedule=gq.Schedule([0], [jobs])))
+        with launch([task], backends, RunOptions(out=folder, progress=False)) as (ledger,):
             assert len(ledger.in_state("done")) == jobs
 
 

@@ -61,6 +61,7 @@ class Capabilities:
 
     @property
     def priced(self) -> bool:
+        """Whether it states a price."""
         return self.price_per_shot > 0 or self.price_per_job > 0
 
     @property
@@ -70,6 +71,7 @@ class Capabilities:
 
     @property
     def noiseless(self) -> bool:
+        """Whether it is known to have no noise."""
         return self.eta == 0 and self.readout == 0
 
     @property
@@ -83,6 +85,7 @@ class Capabilities:
         return min(self.deepest_accepted, self._depth_within(self.max_built_gates))
 
     def price(self, shots: int, jobs: float = 1) -> float:
+        """The dollars for `shots` in all, spread over `jobs`."""
         return shots * self.price_per_shot + jobs * self.price_per_job
 
     def _depth_within(self, limit: int | None) -> int:

@@ -21,6 +21,7 @@ from geoqae.circuits.circuit import (
     Operation,
     merge_single_qubit_gates,
 )
+from geoqae.circuits.circuit_types import CircuitSource, QubitLabels
 from geoqae.circuits.grover import good_cubes, grover_iterate
 from geoqae.errors import InputError
 
@@ -59,7 +60,10 @@ class Problem:
     labels: tuple[str, ...]
 
     def __init__(
-        self, circuit: Any, objective: Any = None, good: str | Iterable[str] | None = None
+        self,
+        circuit: CircuitSource,
+        objective: QubitLabels | None = None,
+        good: str | Iterable[str] | None = None,
     ) -> None:
         source = read_source(circuit)
         chosen = objective_qubits(source, objective)
@@ -73,6 +77,7 @@ class Problem:
 
     @property
     def width(self) -> int:
+        """The number of qubits, without idle ones."""
         return self.circuit.width
 
     @property
@@ -106,7 +111,7 @@ def good_share(problem: Problem, outcomes: Floats) -> float:
     return float(np.clip(good / outcomes.sum(), 0, 1))
 
 
-def read_source(circuit: Any) -> CircuitBuilder:
+def read_source(circuit: CircuitSource) -> CircuitBuilder:
     if isinstance(circuit, CircuitBuilder):
         return circuit
     if isinstance(circuit, Circuit):
@@ -124,7 +129,7 @@ def read_source(circuit: Any) -> CircuitBuilder:
     return source
 
 
-def objective_qubits(source: CircuitBuilder, objective: Any) -> list[int]:
+def objective_qubits(source: CircuitBuilder, objective: QubitLabels | None) -> list[int]:
     if objective is None:
         if source.other_basis or not (source.measured or len(source.labels) == 1):
             raise InputError(

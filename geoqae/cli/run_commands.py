@@ -97,8 +97,8 @@ def plan(
     def work() -> Any:
         from geoqae.backends.registry import named_backends
         from geoqae.planning.goal import Goal
-        from geoqae.runs.estimation import plan_on
         from geoqae.runs.export import write_circuits
+        from geoqae.runs.tasks import plan_on
 
         if circuits and not file:
             raise InputError("--circuits needs a circuit: give its OpenQASM file.")

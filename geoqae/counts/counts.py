@@ -27,11 +27,11 @@ DEFAULT_DEVICE = "device"
 class Counts:
     """One row for each circuit that ran. A repeated device and depth is a separate job.
 
-    Args:
+    Attributes:
         depths: The number of Grover iterates.
         shots: The shots really taken.
         hits: How many of them gave a good outcome.
-        devices: A name for each row, or one for all.
+        devices: A name for each row. One name may be given for all.
 
     Raises:
         InputError: If a number is negative or fractional, or hits exceed shots.
@@ -104,10 +104,12 @@ class Counts:
 
     @property
     def queries(self) -> int:
+        """Σ shots·depth, plus the shots at depth 0."""
         return count_queries(self.depths, self.shots)
 
     @property
     def oracle_calls(self) -> int:
+        """Σ shots·(2·depth + 1): every use of U or its inverse."""
         return count_oracle_calls(self.depths, self.shots)
 
     def select(self, *devices: str) -> "Counts":

@@ -14,7 +14,13 @@ Interval = tuple[float, float]
 
 
 class Rival(NamedTuple):
-    """A distant amplitude that the counts leave alive, and its share of the likelihood."""
+    """A distant amplitude that the counts leave alive, and its share of the likelihood.
+
+    Attributes:
+        amplitude: Its sin θ.
+        probability: Its sin²θ.
+        weight: Its share of the likelihood.
+    """
 
     amplitude: float
     probability: float
@@ -120,18 +126,22 @@ class Estimate(Displayed):
 
     @property
     def amplitude(self) -> float:
+        """The estimate of sin θ."""
         return math.sin(self.theta)
 
     @property
     def probability(self) -> float:
+        """The estimate of sin²θ, the probability of a good outcome."""
         return self.amplitude**2
 
     @property
     def amplitude_interval(self) -> Interval:
+        """(low, high) for `amplitude`, at `confidence`."""
         return math.sin(self.theta_interval[0]), math.sin(self.theta_interval[1])
 
     @property
     def probability_interval(self) -> Interval:
+        """(low, high) for `probability`, at `confidence`."""
         low, high = self.amplitude_interval
         return low**2, high**2
 
@@ -142,10 +152,12 @@ class Estimate(Displayed):
 
     @property
     def queries(self) -> int:
+        """Σ shots·depth, plus the shots at depth 0."""
         return self.counts.queries
 
     @property
     def oracle_calls(self) -> int:
+        """Σ shots·(2·depth + 1): every use of U or its inverse."""
         return self.counts.oracle_calls
 
     def to_dict(self) -> dict[str, Any]:

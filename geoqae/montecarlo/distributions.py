@@ -3,16 +3,17 @@
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
 from geoqae._validation import Floats, real
+from geoqae.circuits.circuit_types import CircuitSource
 from geoqae.errors import InputError
 from geoqae.montecarlo.axes import Axis, Continuous, Discrete
 
@@ -21,7 +22,9 @@ from geoqae.montecarlo.axes import Axis, Continuous, Discrete
 class Table:
     """A distribution that takes `values[i]` with a probability in proportion to `weights[i]`.
 
-    For several variables, each value is a row. Without weights, the values are samples.
+    Attributes:
+        values: The values. For several variables, each is a row.
+        weights: One for each value. Without them, the values are samples.
     """
 
     values: ArrayLike
@@ -30,7 +33,12 @@ class Table:
 
 @dataclass(frozen=True)
 class LogNormal:
-    """Variables whose logarithms are jointly normal, with this mean and covariance."""
+    """Variables whose logarithms are jointly normal.
+
+    Attributes:
+        mean: The means of the logarithms.
+        cov: Their covariance matrix.
+    """
 
     mean: ArrayLike
     cov: ArrayLike
@@ -47,9 +55,22 @@ class Loader:
         values: The variable's value for each reading, 0, 1, 2, ...; by default, that number.
     """
 
-    circuit: Any
-    qubits: Sequence[Any] | None = None
+    circuit: CircuitSource
+    qubits: Sequence[Hashable] | None = None
     values: ArrayLike | None = None
+
+
+class ScipyDistribution(Protocol):
+    """A frozen distribution of `scipy.stats`, or one of its newer classes such as `Normal`."""
+
+    def entropy(self) -> object: ...
+
+
+OneDistribution = (
+    ScipyDistribution | tuple[float, float] | ArrayLike | Mapping[float, float] | Table | LogNormal
+)
+Distribution = OneDistribution | Sequence[OneDistribution] | Loader
+Limits = tuple[float, float] | Sequence[tuple[float, float] | None]
 
 
 class Factor(NamedTuple):

@@ -30,6 +30,7 @@ class Integral(Estimate):
 
     @property
     def value(self) -> float:
+        """The estimate of the integral."""
         return self._scaling.offset + self._scaling.span * self.probability
 
     @property
@@ -54,10 +55,12 @@ class Integral(Estimate):
 
     @property
     def grid_error(self) -> float:
+        """How far the sum over the grid is from a much finer one."""
         return self._scaling.grid_error
 
     @property
     def tail_error(self) -> float:
+        """How much lies outside the grid's range."""
         return self._scaling.tail_error
 
     @property
@@ -74,6 +77,7 @@ class Integral(Estimate):
         return math.ceil((normal_quantile(self.confidence) * self._scaling.deviation / error) ** 2)
 
     def to_dict(self) -> dict[str, Any]:
+        """What `geoqae integrate --json` prints."""
         names = "value interval statistical_error grid_error tail_error qubits classical_samples"
         own = {name: getattr(self, name) for name in names.split()}
         return {**own, "tolerance": self._scaling.tolerance, **super().to_dict()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypedDict
+from typing import Literal
 
 from geoqae._validation import MAX_DEPTH, checked_range, real, unknown_name, whole
 from geoqae.errors import InputError
@@ -20,22 +20,9 @@ _RANGES: dict[str, tuple[Callable[..., float], float, float]] = {
 }
 
 
-class GoalOptions(TypedDict, total=False):
-    """The keywords that choose a plan. `geoqae.plan` describes them."""
-
-    epsilon: float | None
-    confidence: float
-    queries: int | None
-    dollars: float | None
-    max_depth: int | None
-    amplitude_range: tuple[float, float] | None
-    aim: Aim | None
-    schedule: Schedule | None
-
-
 @dataclass(frozen=True, kw_only=True)
 class Goal:
-    """`GoalOptions`, checked and with defaults."""
+    """The keywords that choose a plan, checked. `geoqae.plan` describes them."""
 
     epsilon: float | None = None
     confidence: float = 0.95

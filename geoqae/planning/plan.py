@@ -38,10 +38,12 @@ class Plan(Displayed):
 
     @property
     def confidence(self) -> float:
+        """The level at which the errors hold."""
         return self._goal.confidence
 
     @property
     def queries(self) -> int:
+        """Σ shots·depth, plus the shots at depth 0."""
         return self.schedule.queries
 
     @property

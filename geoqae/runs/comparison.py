@@ -1,61 +1,79 @@
 """Runs one problem on several devices with ladders that are made for measuring noise."""
 
 from collections.abc import Mapping
-from typing import Any, Unpack
+from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
+from geoqae._keywords import gathered, suggests_keywords
+from geoqae._text import PathLike
 from geoqae._validation import MAX_DEPTH, MAX_SHOTS, real, whole
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import capabilities_by_name, named_backends
+from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import Problem
 from geoqae.inference.estimate import Estimate
+from geoqae.inference.noise import EtaArgument, ReadoutArgument
 from geoqae.planning.allocation import planned_eta
 from geoqae.planning.goal import Goal
 from geoqae.planning.jobs import Share
 from geoqae.planning.plan import Plan
-from geoqae.runs.estimation import check_keywords, check_problem, run_task
 from geoqae.runs.launch import RunOptions, Task
+from geoqae.runs.tasks import check_problem, run_task
 
 _RUNGS = 10
 _NOISELESS_DEPTH = 64
 
 
+@suggests_keywords
 def compare(
     problem: Problem,
-    backends: Any,
+    backends: BackendSources,
     *,
     shots: int = 400,
     max_depth: int | None = None,
     confidence: float = 0.95,
-    **options: Unpack[RunOptions],
+    eta: EtaArgument | None = None,
+    readout: ReadoutArgument | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    max_cost: float | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> Estimate:
     """Measures each backend's noise, and tests the depolarizing model on it.
 
     Each device runs a whole ladder of its own, deep enough for its fringes to fade to a fifth.
-    Its η is fitted without regard to its calibration, which is in `result.run.calibrated_eta`.
     For counts that are already measured, `fit` gives the same table.
 
     Args:
         problem: The circuit and its good outcomes.
-        backends: As for `plan`.
+        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
         shots: The shots at each depth.
         max_depth: The deepest Grover depth.
         confidence: The level of the intervals.
-        **options: `seed`, `out`, `max_cost` and the other run options of `estimate`.
+        eta: The depolarizing rate of an oracle call, as for `fit`. By default it is fitted
+            without regard to the calibration, which is in `result.run.calibrated_eta`.
+        readout: The contrast lost in preparation and readout, in the same forms.
+        seed: Fixes the counts of local backends, and the twirls of all.
+        out: A folder that keeps the run and its report. Paid and remote devices always get
+            one. If it holds this same run, that run is continued.
+        max_cost: The most dollars to spend, retries included.
+        executor: A `concurrent.futures.Executor` for the simulators' jobs.
+        progress: Whether to show a progress bar; by default, on a terminal.
     """
+    options = gathered(RunOptions, locals())
     check_problem(problem)
-    check_keywords(options, RunOptions.__annotations__)
-    named, shots = named_backends(backends), whole("shots", shots, 1, MAX_SHOTS)
+    named = named_backends(backends)
+    shots = whole("shots", shots, 1, MAX_SHOTS)
     cap = MAX_DEPTH if max_depth is None else whole("max_depth", max_depth, 0, MAX_DEPTH)
     request = {
         "compare": {"shots": shots, "max_depth": max_depth},
         "confidence": real("confidence", confidence, 0.5, 0.999),
     }
     task = Task(problem, request, lambda: _noise_plan(problem, named, shots, cap, confidence))
-    if options.get("eta") is None:
-        options["eta"] = "fit"
-    return run_task(task, named, options)
+    return run_task(task, named, replace(options, eta="fit" if eta is None else eta))
 
 
 def _noise_plan(

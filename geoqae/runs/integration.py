@@ -2,42 +2,58 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, Unpack, cast
+from typing import Any, cast
 
-import numpy as np
-
-from geoqae._validation import checked_range, real, whole
+from geoqae._keywords import gathered, suggests_keywords
+from geoqae._text import PathLike
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import named_backends
+from geoqae.backends.sources import BackendSources
 from geoqae.circuits.circuit import Circuit
 from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
-from geoqae.montecarlo.distributions import Loader, factors_of
-from geoqae.montecarlo.encoding import encode_grid, encode_loader, steepest_slope
-from geoqae.montecarlo.error_budget import angle_error, statistical_budget
-from geoqae.montecarlo.grid import MAX_QUBITS, GridChooser
+from geoqae.inference.noise import EtaArgument, ReadoutArgument
+from geoqae.montecarlo.distributions import Distribution, Limits
+from geoqae.montecarlo.encoded_integral import encode_integral
 from geoqae.montecarlo.integral import Integral, Scaling, as_integral
-from geoqae.montecarlo.integrand import Integrand
-from geoqae.runs.estimation import Options, check_keywords, run_task, task_for
+from geoqae.planning.goal import Aim, Goal
+from geoqae.runs.launch import RunOptions
+from geoqae.runs.tasks import run_task, task_for
+from geoqae.schedules.schedule import Schedule
 
 DEFAULT_TOLERANCE = 1e-3
-_OTHER_TARGETS = ("epsilon", "queries", "dollars", "schedule")
 # The largest grid chosen unasked. Circuits of more than 2^12 gates are slow on any simulator.
 _MOST_ON_MODEL, _MOST_IN_CIRCUITS = 18, 9
 
 
+@suggests_keywords
 def integrate(
     f: Callable[..., Any],
-    distribution: Any,
+    distribution: Distribution,
     *,
     qubits: int | Sequence[int] | None = None,
     tolerance: float | None = None,
-    limits: Any = None,
-    backends: Any = "model",
-    **options: Unpack[Options],
+    limits: Limits | None = None,
+    backends: BackendSources = "model",
+    epsilon: float | None = None,
+    confidence: float = 0.95,
+    queries: int | None = None,
+    dollars: float | None = None,
+    max_depth: int | None = None,
+    amplitude_range: tuple[float, float] | None = None,
+    aim: Aim | None = None,
+    schedule: Schedule | None = None,
+    eta: EtaArgument | None = None,
+    readout: ReadoutArgument | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    max_cost: float | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> Integral:
     """Estimates E[f(X)], with an interval in the units of f.
 
@@ -52,8 +68,26 @@ def integrate(
             0.001, unless `epsilon`, a budget or a schedule is given instead.
         limits: The grid's range, (low, high) or one pair for each distribution. What lies
             outside still belongs to the integral, and counts as the tails' error.
-        backends: As for `estimate`.
-        **options: The keywords of `estimate`.
+        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        epsilon: The error of the circuit's amplitude, in place of `tolerance`.
+        confidence: The level of the error and of the intervals, from 0.5 to 0.999.
+        queries: A budget in queries, in which the least error is sought. Beside `epsilon`,
+            a limit.
+        dollars: The same in dollars. It guides the plan, and is not consent to spend.
+        max_depth: The deepest Grover depth.
+        amplitude_range: (low, high), known to hold the amplitude.
+        aim: "queries", "dollars" or "time": the cost to make least, even if that leaves a
+            backend out. By default all backends take part.
+        schedule: Your own depths and shots, which are shared out unchanged.
+        eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
+            a dict by device. By default it is fitted, starting from each calibration.
+        readout: The contrast lost in preparation and readout, in the same forms.
+        seed: Fixes the counts of local backends, and the twirls of all.
+        out: A folder that keeps the run and its report. Paid and remote devices always get
+            one. If it holds this same run, that run is continued.
+        max_cost: The most dollars to spend, retries included.
+        executor: A `concurrent.futures.Executor` for the simulators' jobs.
+        progress: Whether to show a progress bar; by default, on a terminal.
 
     Raises:
         InputError: If f is not finite, the distribution is invalid or has no mean, or no grid
@@ -63,54 +97,21 @@ def integrate(
     >>> round(result.value, 2)
     11.5
     """
-    check_keywords(options, Options.__annotations__)
+    goal = gathered(Goal, locals())
+    options = gathered(RunOptions, locals())
     named = named_backends(backends)
-    given = {key for key in _OTHER_TARGETS if options.get(key) is not None}
-    if tolerance is not None and given & {"epsilon", "schedule"}:
+    if tolerance is not None and (epsilon is not None or schedule is not None):
         raise InputError("Give tolerance, or else epsilon or a schedule, but not both.")
-    if tolerance is None and not given:
+    if all(target is None for target in (tolerance, epsilon, queries, dollars, schedule)):
         tolerance = DEFAULT_TOLERANCE
-    if tolerance is not None:
-        tolerance = real("tolerance", tolerance, 0, strict=True)
-    if isinstance(distribution, Loader):
-        if qubits is not None or limits is not None:
-            raise InputError("A Loader fixes the grid: leave out qubits and limits.")
-        grid, encoding = encode_loader(Integrand(f), distribution)
-    else:
-        chooser = GridChooser(Integrand(f), factors_of(distribution, limits))
-        most = _most_qubits(named)
-        grid = chooser.choose(_checked(qubits), most if tolerance else min(most, 8), tolerance)
-        encoding = encode_grid(grid)
-    left, warnings = statistical_budget(
-        grid, tolerance, fixed=qubits is not None or limits is not None
-    )
-    scaling = Scaling(
-        encoding.offset,
-        encoding.span,
-        grid.grid_error,
-        grid.tail_error,
-        grid.true_deviation or grid.deviation,
-        grid.qubits,
-        tolerance,
-        warnings,
-    )
-    if encoding.span == 0:
-        return _constant(scaling, options.get("confidence", 0.95))
-    if left is not None:
-        lowest = (checked_range(options.get("amplitude_range")) or (0,))[0]
-        angle = angle_error(left / encoding.span, steepest_slope(grid), tolerance)
-        options["epsilon"] = angle * math.sqrt(1 - lowest**2)
-    return cast(
-        Integral, run_task(task_for(encoding.problem, named, options, scaling), named, options)
-    )
-
-
-def _checked(qubits: Any) -> int | list[int] | None:
-    if qubits is None:
-        return None
-    each = [whole("qubits", q, 0, MAX_QUBITS) for q in np.atleast_1d(qubits).tolist()]
-    total = whole("The sum of qubits", sum(each), 1, MAX_QUBITS)
-    return each if np.ndim(qubits) else total
+    encoded = encode_integral(f, distribution, qubits, tolerance, limits, _most_qubits(named))
+    if encoded.scaling.span == 0:
+        return _constant(encoded.scaling, goal.confidence)
+    if encoded.angle_error is not None:
+        lowest = goal.amplitude_range[0] if goal.amplitude_range else 0.0
+        goal = replace(goal, epsilon=encoded.angle_error * math.sqrt(1 - lowest**2))
+    task = task_for(encoded.problem, named, goal, encoded.scaling)
+    return cast(Integral, run_task(task, named, options))
 
 
 def _most_qubits(backends: Mapping[str, ConfiguredBackend]) -> int:

@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 from geoqae._text import PathLike, brief, printable
 from geoqae._validation import real, whole
@@ -31,16 +31,17 @@ DEFAULT_FOLDER = "geoqae-runs"
 _OWN_FILES = {journal.FILE_NAME, journal.LOCK_NAME, f"{manifest.FILE_NAME}.part"}
 
 
-class RunOptions(TypedDict, total=False):
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
     """The keywords that steer a run. `geoqae.estimate` describes them."""
 
-    seed: int | None
-    out: PathLike | None
-    max_cost: float | None
-    eta: EtaArgument | None
-    readout: ReadoutArgument | None
-    executor: Executor | None
-    progress: bool | None
+    eta: EtaArgument | None = None
+    readout: ReadoutArgument | None = None
+    seed: int | None = None
+    out: PathLike | None = None
+    max_cost: float | None = None
+    executor: Executor | None = None
+    progress: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,8 @@ def launch(
     wait: bool = True,
 ) -> Iterator[list[Ledger]]:
     """Runs the tasks, and yields their ledgers while their folders are still locked."""
-    seed = None if options.get("seed") is None else whole("seed", options["seed"])
-    out = None if (given := options.get("out")) is None else Path(given)
+    seed = None if options.seed is None else whole("seed", options.seed)
+    out = None if options.out is None else Path(options.out)
 
     def folder_of(index: int) -> Path | None:
         return out / str(index) if out and many else out
@@ -79,7 +80,7 @@ def launch(
         stored[index] or _manifest(task, plans[index], backends, seed + index, options)
         for index, task in enumerate(tasks)
     ]
-    consent(list(plans.values()), options.get("max_cost"))
+    consent(list(plans.values()), options.max_cost)
     if out is None and any(d.at_stake for each in manifests for d in each.capabilities.values()):
         out = Path(DEFAULT_FOLDER, f"{time.strftime('%Y%m%d-%H%M%S')}-{manifests[0].id[:6]}")
         print(f"geoqae: this run is kept in {out}", file=sys.stderr)
@@ -127,15 +128,15 @@ def drive(
     wait: bool,
 ) -> None:
     """Dispatches all open jobs. Without `max_cost`, the limit is what was agreed before."""
-    max_cost = None if options.get("max_cost") is None else real("max_cost", options["max_cost"], 0)
+    max_cost = None if options.max_cost is None else real("max_cost", options.max_cost, 0)
     for ledger in ledgers:
         _recheck(ledger, backends)
     commands = "; ".join(resume_command(ledger) for ledger in ledgers if ledger.folder)
     try:
         if max_cost is not None:
             _apportion(ledgers, max_cost)
-        with progress_bar(options.get("progress")) as show:
-            Dispatcher(backends, ledgers, options.get("executor"), wait).run(show)
+        with progress_bar(options.progress) as show:
+            Dispatcher(backends, ledgers, options.executor, wait).run(show)
     except KeyboardInterrupt:
         if commands:
             print(
@@ -254,7 +255,7 @@ def _manifest(
         specs={name: each.spec for name, each in backends.items()},
         capabilities=plan.capabilities,
         batches=plan._batches,
-        noises=_noises(plan, options.get("eta"), options.get("readout")),
+        noises=_noises(plan, options.eta, options.readout),
         notes=plan.notes,
         scaling=task.scaling,
         versions=package_versions(),

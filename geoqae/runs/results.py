@@ -55,6 +55,7 @@ class RunStatus(Displayed):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """What `geoqae status --json` prints."""
         own = {**vars(self), "complete": self.complete, "counts": self.counts.rows()}
         return {"format_version": FORMAT_VERSION, **own}
 

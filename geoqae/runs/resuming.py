@@ -5,13 +5,14 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from geoqae._deadline import call_within
 from geoqae._text import PathLike, brief
 from geoqae._validation import unknown_name
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import configure, named_backends
+from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import same_problem
 from geoqae.errors import BackendError, InputError
 from geoqae.inference.estimate import Estimate
@@ -29,7 +30,7 @@ def status(folder: PathLike) -> RunStatus:
 
 def resume(
     folder: PathLike,
-    backends: Any = None,
+    backends: BackendSources | None = None,
     *,
     wait: bool = True,
     max_cost: float | None = None,
@@ -47,8 +48,8 @@ def resume(
         max_cost: A new limit on the whole run's dollars; by default, the one agreed before.
         unconfirmed: What to do with submissions that the service can neither confirm nor deny:
             "resend" them, which may buy them twice, or "abandon" them. By default they stay open.
-        executor: As for `estimate`.
-        progress: As for `estimate`.
+        executor: A `concurrent.futures.Executor` for the simulators' jobs.
+        progress: Whether to show a progress bar; by default, on a terminal.
 
     Raises:
         InputError: If the folder holds no run, or another process is using it.
@@ -69,10 +70,14 @@ def resume(
         return saved(estimate_of([ledger]), ledger)
 
 
-def cancel(folder: PathLike, backends: Any = None) -> RunStatus:
+def cancel(folder: PathLike, backends: BackendSources | None = None) -> RunStatus:
     """Asks the devices to drop a run's jobs in flight, and abandons those not yet sent.
 
     A job that finishes all the same is not lost: `resume` collects it, and sends nothing.
+
+    Args:
+        folder: The run's folder.
+        backends: Those of its backends that were objects.
     """
     with opened(Path(folder)) as ledger:
         named, failures = _backends(ledger, backends), []
@@ -122,7 +127,7 @@ def _read(folder: PathLike) -> Ledger:
     return Ledger(read_manifest(Path(folder)), Path(folder), None)
 
 
-def _backends(ledger: Ledger, given: Any) -> dict[str, ConfiguredBackend]:
+def _backends(ledger: Ledger, given: BackendSources | None) -> dict[str, ConfiguredBackend]:
     manifest = ledger.manifest
     named = named_backends(given) if given else {}
     for name in named.keys() - manifest.specs.keys():

@@ -24,6 +24,10 @@ PAPER_RATIO = 1.45
 class Schedule:
     """Grover depths and the shots to take at each, fixed before any data are seen.
 
+    Attributes:
+        depths: The Grover depth of each rung.
+        shots: The shots of each rung.
+
     Raises:
         InputError: If a depth is negative, a rung has no shot, or the lengths differ.
 

@@ -20,7 +20,13 @@ _RESAMPLES = 4000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The true and the fitted θ of every trial of a schedule."""
+    """The true and the fitted θ of every trial of a schedule.
+
+    Attributes:
+        schedule: The schedule that was tried.
+        thetas: Each trial's true θ.
+        estimates: Each trial's fitted θ.
+    """
 
     schedule: Schedule
     thetas: Floats

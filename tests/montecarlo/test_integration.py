@@ -8,6 +8,7 @@ from scipy import stats
 import geoqae as gq
 from geoqae.montecarlo.expressions import parse_function, parse_value
 from geoqae.runs.storage.manifest import read_manifest
+from geoqae.runs.tasks import run_task
 from known_integrals import INTEGRALS, NORMAL, STOCK, call
 from support import SIMULATORS, holds
 
@@ -41,11 +42,10 @@ def test_right_answers_on_every_framework(backend):
 @pytest.mark.parametrize("name", INTEGRALS)
 def test_the_error_budget_is_true(name, monkeypatch):
     f, distribution, value, tolerance = INTEGRALS[name]
-    problems, run = [], gq.integrate.__globals__["run_task"]
-    monkeypatch.setitem(
-        gq.integrate.__globals__,
-        "run_task",
-        lambda task, *rest: problems.append(task.problem) or run(task, *rest),
+    problems = []
+    monkeypatch.setattr(
+        "geoqae.runs.integration.run_task",
+        lambda task, *rest: problems.append(task.problem) or run_task(task, *rest),
     )
     result = gq.integrate(f, distribution, tolerance=tolerance, seed=2)
     on_grid = result._scaling.offset + result._scaling.span * gq.backend("model").hit_probability(

@@ -1,0 +1,78 @@
+"""From a problem and a goal to a task that can be launched."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.registry import capabilities_by_name
+from geoqae.circuits.circuit import Circuit, Gate, Y, rotation
+from geoqae.circuits.problem import Problem
+from geoqae.errors import InputError
+from geoqae.inference.estimate import Estimate
+from geoqae.montecarlo.integral import Scaling
+from geoqae.planning.goal import Goal
+from geoqae.planning.plan import Plan
+from geoqae.planning.planner import make_plan
+from geoqae.runs.launch import RunOptions, Task, launch
+from geoqae.runs.results import estimate_of, saved
+
+
+def run_task(
+    task: Task, backends: Mapping[str, ConfiguredBackend], options: RunOptions
+) -> Estimate:
+    with launch([task], backends, options) as (ledger,):
+        return saved(estimate_of([ledger]), ledger)
+
+
+def check_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Expected a Problem, not a {type(problem).__name__}: wrap it in geoqae.Problem."
+        )
+
+
+def task_for(
+    problem: Problem,
+    backends: Mapping[str, ConfiguredBackend],
+    goal: Goal,
+    scaling: Scaling | None = None,
+    plans: dict[object, Plan] | None = None,
+) -> Task:
+    check_problem(problem)
+    request = {key: value for key, value in vars(goal).items() if value is not None}
+    if goal.schedule:
+        request["schedule"] = vars(goal.schedule)
+    return Task(
+        problem,
+        json.loads(json.dumps(request)),
+        partial(plan_on, problem, backends, goal, plans),
+        scaling,
+    )
+
+
+def plan_on(
+    problem: Problem | None,
+    backends: Mapping[str, ConfiguredBackend],
+    goal: Goal,
+    plans: dict[object, Plan] | None = None,
+) -> Plan:
+    """`plans` remembers plans for this goal, as problems of one shape get the same."""
+    judged = _stand_in() if problem is None else problem
+    check_problem(judged)
+    fleet = capabilities_by_name(backends, judged)
+    plans, key = {} if plans is None else plans, (judged.floor, *fleet.values())
+    if key not in plans:
+        plans[key] = make_plan(goal, fleet, judged.floor)
+    found = plans[key]
+    if problem is None and any(device.gates for device in fleet.values()):
+        note = "No circuit was given: gate counts and noise are those of a two-qubit stand-in."
+        return replace(found, notes=(*found.notes, note))
+    return found
+
+
+def _stand_in() -> Problem:
+    gates = Gate(rotation(Y, 1.0), (0,)), Gate(rotation(Y, 1.5), (1,), (0,))
+    return Problem(Circuit(2, gates), [1])

@@ -1,0 +1,54 @@
+"""`help` says what each public function takes, and what each public attribute is."""
+
+import dataclasses
+import inspect
+import re
+import typing
+
+import pytest
+
+import geoqae as gq
+from geoqae.inference.estimate import DeviceFit, RunInfo
+from geoqae.planning.goal import Goal
+from geoqae.runs.launch import RunOptions
+
+RUNNERS = [gq.plan, gq.estimate, gq.estimate_many, gq.submit, gq.integrate, gq.compare]
+PUBLIC = [getattr(gq, name) for name in gq.__all__]
+CLASSES = [*filter(inspect.isclass, PUBLIC), DeviceFit, RunInfo, gq.theory.Study]
+
+
+def describes(docstring, name):
+    return re.search(rf"^ +{name}: \S", docstring or "", re.MULTILINE)
+
+
+@pytest.mark.parametrize("function", [*RUNNERS, gq.fit, gq.resume], ids=lambda f: f.__name__)
+def test_every_keyword_is_typed_and_described_in_place(function):
+    for name, parameter in inspect.signature(function).parameters.items():
+        assert parameter.kind is not parameter.VAR_KEYWORD
+        assert parameter.annotation not in (parameter.empty, typing.Any), name
+        assert describes(function.__doc__, name), name
+
+
+@pytest.mark.parametrize("function", RUNNERS, ids=lambda function: function.__name__)
+def test_shared_keywords_are_all_there_and_agree(function):
+    groups = {gq.plan: [Goal], gq.compare: [RunOptions]}.get(function, [Goal, RunOptions])
+    parameters = inspect.signature(function).parameters
+    for group in groups:
+        for field in dataclasses.fields(group):
+            if not field.name.startswith("_"):
+                given = parameters[field.name]
+                assert (given.annotation, given.default) == (field.type, field.default)
+
+
+@pytest.mark.parametrize("cls", CLASSES, ids=lambda cls: cls.__name__)
+def test_every_public_attribute_has_a_docstring(cls):
+    described = "\n".join(base.__doc__ or "" for base in cls.__mro__)
+    fields = (
+        {field.name for field in dataclasses.fields(cls)}
+        if dataclasses.is_dataclass(cls)
+        else set()
+    )
+    for name in fields | set(dir(cls)):
+        if name.startswith("_") or hasattr(Exception, name) or describes(described, name):
+            continue
+        assert name not in fields and getattr(cls, name).__doc__, name
