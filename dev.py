@@ -43,7 +43,6 @@ def set_up():
             "pip",
             "install",
             "--quiet",
-            "--no-compile",
             "-e",
             ".[all]",
             "-r",
