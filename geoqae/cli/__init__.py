@@ -9,6 +9,7 @@ import typer
 
 from geoqae._text import brief, printable
 from geoqae.cli import fit_commands, other_commands, run_commands
+from geoqae.cli.commands import as_command
 from geoqae.errors import GeoqaeError, InputError
 
 app = typer.Typer(
@@ -31,7 +32,7 @@ for _command in (
     other_commands.backends,
     other_commands.reproduce,
 ):
-    app.command()(_command)
+    app.command()(as_command(_command))
 
 
 def execute(arguments: Sequence[str]) -> int:

@@ -1,11 +1,10 @@
-"""The flags that several commands have, their parsing, and the printing of results."""
+"""The groups of flags that commands share. Each gives the keywords of a Python function."""
 
 import contextlib
-import json
 import re
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,7 +15,6 @@ import geoqae as gq
 from geoqae._text import brief
 from geoqae.errors import BackendError, InputError
 
-Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 Backends = Annotated[
     list[str] | None,
     Option(
@@ -26,108 +24,200 @@ Backends = Annotated[
         help="framework:device[,option=value...]; repeat for more. Default: model.",
     ),
 ]
-Objective = Annotated[
-    str | None,
-    Option(
-        metavar="QUBITS",
-        help="The qubits that decide a hit, as in 0,2 or 'q[1]' or '$79'. Default: those measured.",
-    ),
-]
-Good = Annotated[
-    list[str] | None,
-    Option(
-        metavar="BITS",
-        help="Good bit strings, as in 01,10; bit i belongs to objective i. Default: all ones.",
-    ),
-]
-Epsilon = Annotated[
-    float | None, Option(help="The error of the amplitude, at the confidence. Default: 0.01.")
-]
-Confidence = Annotated[float, Option(help="The level of the error and of the intervals.")]
-Queries = Annotated[float | None, Option(metavar="N", help="A budget in queries.")]
-Dollars = Annotated[
-    float | None, Option(help="A budget in dollars to plan for. It is not consent: see --max-cost.")
+Confidence = Annotated[
+    float | None, Option(help="The level of the error and of the intervals. Default: 0.95.")
 ]
 MaxDepth = Annotated[int | None, Option(help="The deepest Grover depth.")]
-Range = Annotated[
-    str | None,
-    Option("--amplitude-range", metavar="LOW,HIGH", help="A range known to hold the amplitude."),
+AmplitudeRange = Annotated[
+    str | None, Option(metavar="LOW,HIGH", help="A range known to hold the amplitude.")
 ]
-Aim = Annotated[
-    str | None,
-    Option(
-        metavar="COST",
-        help="queries, dollars or time: make it least, even if a backend is left out.",
-    ),
-]
-Rungs = Annotated[
-    str | None,
-    Option(
-        "--schedule", metavar="DEPTH:SHOTS,...", help="Your own ladder, as in 0:100,1:100,3:50."
-    ),
-]
-Seed = Annotated[int | None, Option(help="Fixes the counts of local backends.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Keep the run here, with its HTML report.")]
 MaxCost = Annotated[
     float | None, Option(metavar="DOLLARS", help="The most to spend, retries included.")
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
-Eta = Annotated[
-    list[str] | None,
-    Option(
-        metavar="[DEVICE=]fit|NUMBER",
-        help="The depolarizing rate of an oracle call; repeat for each device.",
-    ),
-]
-Readout = Annotated[
-    list[str] | None,
-    Option(metavar="[DEVICE=]fit|NUMBER", help="The contrast lost in preparation and readout."),
-]
 NoWait = Annotated[bool, Option("--no-wait", help="Leave jobs in the devices' queues, and return.")]
+_Column = Annotated[str | None, Option(metavar="HEADER", help="The file's header for this column.")]
 
 
-def number(flag: str, text: str) -> float:
+@dataclass(frozen=True)
+class ProblemFlags:
+    objective: Annotated[
+        str | None,
+        Option(
+            metavar="QUBITS",
+            help="The qubits that decide a hit, as in 0,2 or 'q[1]' or '$79'. Default: those "
+            "measured.",
+        ),
+    ] = None
+    good: Annotated[
+        list[str] | None,
+        Option(
+            metavar="BITS",
+            help="Good bit strings, as in 01,10; bit i belongs to objective i. Default: all ones.",
+        ),
+    ] = None
+
+    def problem(self, file: Path) -> "gq.Problem":
+        objective = None if self.objective is None else _items(self.objective)
+        good = _items(",".join(self.good)) if self.good else None
+        return gq.Problem(file, objective, good)
+
+
+@dataclass(frozen=True)
+class GoalFlags:
+    epsilon: Annotated[
+        float | None, Option(help="The error of the amplitude, at the confidence. Default: 0.01.")
+    ] = None
+    confidence: Confidence = None
+    queries: Annotated[float | None, Option(metavar="N", help="A budget in queries.")] = None
+    dollars: Annotated[
+        float | None,
+        Option(help="A budget in dollars to plan for. It is not consent: see --max-cost."),
+    ] = None
+    max_depth: MaxDepth = None
+    amplitude_range: AmplitudeRange = None
+    aim: Annotated[
+        str | None,
+        Option(
+            metavar="COST",
+            help="queries, dollars or time: make it least, even if a backend is left out.",
+        ),
+    ] = None
+    schedule: Annotated[
+        str | None,
+        Option(metavar="DEPTH:SHOTS,...", help="Your own ladder, as in 0:100,1:100,3:50."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        parsed = {
+            "schedule": _schedule(self.schedule),
+            "amplitude_range": parse_range(self.amplitude_range),
+        }
+        return given(**vars(self) | parsed)
+
+
+@dataclass(frozen=True)
+class NoiseFlags:
+    eta: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[DEVICE=]fit|NUMBER",
+            help="The depolarizing rate of an oracle call; repeat for each device.",
+        ),
+    ] = None
+    readout: Annotated[
+        list[str] | None,
+        Option(metavar="[DEVICE=]fit|NUMBER", help="The contrast lost in preparation and readout."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        parsed = {
+            "eta": _per_device("--eta", self.eta),
+            "readout": _per_device("--readout", self.readout),
+        }
+        return given(**vars(self) | parsed)
+
+
+@dataclass(frozen=True)
+class RunFlags:
+    backend: Backends = None
+    seed: Annotated[int | None, Option(help="Fixes the counts of local backends.")] = None
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the run here, with its HTML report.")
+    ] = None
+    max_cost: MaxCost = None
+    scheduler: Scheduler = None
+
+    @contextlib.contextmanager
+    def keywords(self) -> Iterator[dict[str, Any]]:
+        """The keywords, for as long as the cluster is connected."""
+        with cluster(self.scheduler) as executor:
+            yield {
+                "backends": self.backend or "model",
+                "seed": self.seed,
+                "out": self.out,
+                "max_cost": self.max_cost,
+                "executor": executor,
+            }
+
+
+@dataclass(frozen=True)
+class CountsFileFlags:
+    floor: Annotated[
+        str | None,
+        Option(
+            metavar="NUMBER",
+            help="The hit rate of the fully mixed state, as in 0.125 or 5/8. Default: 0.5.",
+        ),
+    ] = None
+    depth_column: _Column = None
+    shots_column: _Column = None
+    hits_column: _Column = None
+    device_column: _Column = None
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The file's code page, if it is not Windows-1252.")
+    ] = None
+
+    def read(self, path: Path) -> "gq.Counts":
+        columns = given(
+            depth=self.depth_column,
+            shots=self.shots_column,
+            hits=self.hits_column,
+            device=self.device_column,
+        )
+        return gq.read_counts(path, columns=columns, encoding=self.encoding)
+
+    def keywords(self) -> dict[str, Any]:
+        return {} if self.floor is None else {"floor": _number("--floor", self.floor)}
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The values that the user set, so that the rest keep the function's own defaults."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def refuse(reason: str, **values: Any) -> None:
+    """Raises `InputError` if any of these flags was set."""
+    for name in given(**values):
+        raise InputError(f"--{name.replace('_', '-')} {reason}.")
+
+
+def parse_range(text: str | None) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    return tuple(_number("--amplitude-range", end) for end in _items(text))
+
+
+def _number(flag: str, text: str) -> float:
     try:
         return float(Fraction(text.strip()) if "/" in text else text)
     except (ValueError, ZeroDivisionError):
         raise InputError(f"{flag} needs a number, not {text!r}.") from None
 
 
-def items(text: str) -> list[str]:
+def _items(text: str) -> list[str]:
     return [item for item in re.split(r"[,\s]+", text) if item]
 
 
-def amplitude_range(text: str | None) -> Any:
-    return None if text is None else tuple(number("--amplitude-range", end) for end in items(text))
-
-
-def per_device(flag: str, values: list[str] | None) -> Any:
+def _per_device(flag: str, values: list[str] | None) -> Any:
     """None, one value for all devices, or a dict by device."""
     if not values:
         return None
     pairs = [value.rpartition("=") for value in values]
-    parsed = {name: "fit" if text == "fit" else number(flag, text) for name, _, text in pairs}
+    parsed = {name: "fit" if text == "fit" else _number(flag, text) for name, _, text in pairs}
     if "" in parsed and len(values) > 1:
         raise InputError(f"Give {flag} once for all devices, or as DEVICE=VALUE for each.")
     return parsed.get("", parsed)
 
 
-def problem_of(file: Path, objective: str | None, good: list[str] | None) -> "gq.Problem":
-    strings = [string for value in good for string in items(value)] if good else None
-    return gq.Problem(file, None if objective is None else items(objective), strings)
-
-
-def goal_of(schedule: str | None, known_range: str | None, **others: Any) -> dict[str, Any]:
-    ladder = None
-    if schedule is not None:
-        pairs = [rung.partition(":") for rung in items(schedule)]
-        ladder = gq.Schedule(
-            *(
-                [number("--schedule (DEPTH:SHOTS,...)", pair[side]) for pair in pairs]
-                for side in (0, 2)
-            )
-        )
-    return {"schedule": ladder, "amplitude_range": amplitude_range(known_range), **others}
+def _schedule(text: str | None) -> "gq.Schedule | None":
+    if text is None:
+        return None
+    flag = "--schedule (DEPTH:SHOTS,...)"
+    rungs = [rung.partition(":") for rung in _items(text)]
+    depths = [_number(flag, depth) for depth, _, _ in rungs]
+    shots = [_number(flag, count) for _, _, count in rungs]
+    return gq.Schedule(depths, shots)
 
 
 @contextlib.contextmanager
@@ -149,11 +239,3 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         ) from None
     with client:
         yield client.get_executor(pure=False)
-
-
-def show(work: Callable[[], Any], as_json: bool) -> None:
-    """Prints what `work` returns. Whatever an SDK prints meanwhile goes to standard error."""
-    with contextlib.redirect_stdout(sys.stderr):
-        result = work()
-        text = json.dumps(result.to_dict(), allow_nan=False) if as_json else str(result)
-    print(text)

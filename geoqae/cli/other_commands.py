@@ -1,6 +1,6 @@
 """The commands integrate, backends and reproduce."""
 
-import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,6 +27,9 @@ def integrate(
             "'lognormal(MEAN, COV)'; repeat for independent variables.",
         ),
     ],
+    goal: flags.GoalFlags,
+    noise: flags.NoiseFlags,
+    running: flags.RunFlags,
     tolerance: Annotated[
         float | None, Option(help="The whole error, in the units of f. Default: 0.001.")
     ] = None,
@@ -36,61 +39,39 @@ def integrate(
     limits: Annotated[
         str | None, Option(metavar="LOW,HIGH", help="The grid's range, as in '-10*pi,10*pi'.")
     ] = None,
-    backend: flags.Backends = None,
-    epsilon: flags.Epsilon = None,
-    confidence: flags.Confidence = 0.95,
-    queries: flags.Queries = None,
-    dollars: flags.Dollars = None,
-    max_depth: flags.MaxDepth = None,
-    aim: flags.Aim = None,
-    schedule: flags.Rungs = None,
-    eta: flags.Eta = None,
-    readout: flags.Readout = None,
-    seed: flags.Seed = None,
-    out: flags.Out = None,
-    max_cost: flags.MaxCost = None,
-    scheduler: flags.Scheduler = None,
-    as_json: flags.Json = False,
-) -> None:
+) -> "gq.Integral":
     """Estimate the expectation of an expression."""
+    from geoqae.montecarlo.expressions import parse_function, parse_value
 
-    def work() -> Any:
-        from geoqae.montecarlo.expressions import parse_function, parse_value
-
-        laws = [parse_value(text) for text in distribution]
-        options = flags.goal_of(
-            schedule,
-            None,
-            epsilon=epsilon,
-            confidence=confidence,
-            queries=queries,
-            dollars=dollars,
-            max_depth=max_depth,
-            aim=aim,
+    laws = [parse_value(text) for text in distribution]
+    with running.keywords() as keywords:
+        return gq.integrate(
+            parse_function(expression),
+            laws if len(laws) > 1 else laws[0],
+            qubits=qubits,
+            tolerance=tolerance,
+            limits=None if limits is None else parse_value(limits),
+            **goal.keywords(),
+            **noise.keywords(),
+            **keywords,
         )
-        options |= {
-            "eta": flags.per_device("--eta", eta),
-            "readout": flags.per_device("--readout", readout),
-        }
-        with flags.cluster(scheduler) as executor:
-            return gq.integrate(
-                parse_function(expression),
-                laws if len(laws) > 1 else laws[0],
-                qubits=qubits,
-                tolerance=tolerance,
-                limits=None if limits is None else parse_value(limits),
-                backends=backend or "model",
-                seed=seed,
-                out=out,
-                max_cost=max_cost,
-                executor=executor,
-                **options,
-            )
-
-    flags.show(work, as_json)
 
 
-def backends(as_json: flags.Json = False) -> None:
+@dataclass(frozen=True)
+class _Output:
+    """A result that is not one of the library's own values."""
+
+    text: str
+    data: dict[str, Any]
+
+    def __str__(self) -> str:
+        return self.text
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.data
+
+
+def backends() -> _Output:
     """List the backend strings, and what each needs."""
     from geoqae.backends.options import COMMON
     from geoqae.backends.registry import available
@@ -107,11 +88,8 @@ def backends(as_json: flags.Json = False) -> None:
     ]
     tables = [Table("Backends", ["string", "what runs"], rows)]
     options = (f"Options on any backend, as in model,eta=0.01: {', '.join(COMMON)}.",)
-    print(
-        json.dumps({"backends": found, "options": list(COMMON)})
-        if as_json
-        else as_text(Summary("", [], tables, options))
-    )
+    text = as_text(Summary("", [], tables, options))
+    return _Output(text, {"backends": found, "options": list(COMMON)})
 
 
 def reproduce(
@@ -121,8 +99,7 @@ def reproduce(
     ),
     seed: Annotated[int, Option(help="The seed of all trials.")] = 0,
     scheduler: flags.Scheduler = None,
-    as_json: flags.Json = False,
-) -> None:
+) -> _Output:
     """Recompute the paper's tables and draw its figures, ours beside the published values."""
     from geoqae.reporting.paper_figures import comparison_tables, draw_figures
     from geoqae.reporting.tables import Summary
@@ -133,9 +110,7 @@ def reproduce(
     with flags.cluster(scheduler) as executor:
         runs = Reproduction(quick, seed, executor)
         tables, figures = runs.tables(), [str(path) for path in draw_figures(runs, out)]
-    if as_json:
-        cells = {title: [cell._asdict() for cell in table] for title, table in tables.items()}
-        print(json.dumps({"format_version": 1, "tables": cells, "figures": figures}))
-    else:
-        facts = [("cells", "ours (published)"), ("figures", ", ".join(figures))]
-        print(as_text(Summary("", facts, comparison_tables(tables))))
+    cells = {title: [cell._asdict() for cell in table] for title, table in tables.items()}
+    facts = [("cells", "ours (published)"), ("figures", ", ".join(figures))]
+    text = as_text(Summary("", facts, comparison_tables(tables)))
+    return _Output(text, {"format_version": 1, "tables": cells, "figures": figures})

@@ -1,12 +1,12 @@
 """Writes a plan's circuits to files, to be read before they are paid for."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 from geoqae._text import PathLike
-from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.protocol import Job
+from geoqae.backends.registry import named_backends
+from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 from geoqae.planning.plan import Plan
@@ -15,9 +15,10 @@ _MAX_EXPORTED_GATES = 1_000_000
 
 
 def write_circuits(
-    problem: Problem, named: Mapping[str, ConfiguredBackend], planned: Plan, folder: PathLike
+    problem: Problem, backends: BackendSources, planned: Plan, folder: PathLike
 ) -> list[Path]:
     """Writes one circuit for each device and depth of a plan, as the device would get it."""
+    named = named_backends(backends)
     paths = []
     Path(folder).mkdir(parents=True, exist_ok=True)
     for name, depth, shots in planned.shares:
