@@ -5,7 +5,6 @@ import cirq
 import numpy as np
 import pennylane as qp
 import pytest
-from braket.devices import LocalSimulator
 from hypothesis import given, settings, strategies as st
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import library
@@ -139,8 +138,8 @@ def from_braket(rng, width, exportable=False):
         ),
     ]
     circuit = bk.Circuit().add(random_steps(rng, width, makers)).h(labels)
-    own = LocalSimulator().run(circuit.copy().probability(labels), shots=0).result().values[0]
-    return circuit, labels, own
+    # Not its simulator, which disagrees with its own matrices on some circuits with `ctrl @ v`.
+    return circuit, labels, np.abs(circuit.to_unitary()[:, 0]) ** 2
 
 
 def from_pennylane(rng, width, exportable=False):
