@@ -1,5 +1,6 @@
 """How kernels are compiled and spread over cores."""
 
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,6 +9,9 @@ from typing import TypeVar, cast
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+
+_LEAST_FOR_THREADS = 64  # fewer fits than this take less time than starting a pool
+_SLICES_PER_CORE = 4  # so that a core with slow trials does not hold up the rest
 
 
 def kernel(function: _Function) -> _Function:
@@ -29,9 +33,9 @@ def in_slices(work: Callable[[slice], None], total: int) -> None:
     These are plain threads. numba's own parallel layer aborts the process when Braket's
     simulator enters it at the same time.
     """
-    if total < 64 or cores() == 1:
+    if total < _LEAST_FOR_THREADS or cores() == 1:
         work(slice(0, total))
         return
-    size = -(-total // (4 * cores()))
+    size = math.ceil(total / (_SLICES_PER_CORE * cores()))
     with ThreadPoolExecutor(cores()) as pool:
         list(pool.map(work, [slice(start, start + size) for start in range(0, total, size)]))

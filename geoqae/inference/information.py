@@ -25,5 +25,7 @@ def best_depth(eta: float, floor: float = 0.5) -> int | None:
     """The depth with the most information for one oracle call, or None without noise."""
     if eta * MAX_DEPTH < 1:
         return None
+    # The best lies near 0.22/η and is a broad peak, so 400 depths up to 1/η find it.
     depths = np.unique(np.round(np.linspace(0, 1 / to_rate(eta), 400)))
-    return int(depths[np.argmax(mean_information(depths, eta, floor) / (2 * depths + 1))])
+    per_call = mean_information(depths, eta, floor) / (2 * depths + 1)
+    return int(depths[np.argmax(per_call)])

@@ -1,4 +1,9 @@
-"""One θ for all devices, and each device's own noise."""
+"""One θ for all devices, and each device's own noise.
+
+Devices share θ and nothing else. So the joint deficit at a θ is the sum of each device's deficit
+with its own noise at its best. The search covers that sum with cells, which give the interval, and
+the best cells are polished to give the estimate.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,6 +24,27 @@ from geoqae.inference.search.likelihood_cells import device_deficits, find_cells
 from geoqae.inference.search.noise_bounds import profile_at_rate
 
 Span = tuple[float, float]
+
+_RESOLUTION = 0.5  # the widest cell, in standard errors
+# The search may visit this many rungs in all, which takes seconds. A bound over unknown noise
+# costs about ten times as much as one with the noise known.
+_RUNG_VISITS = 5e6
+_UNKNOWN_NOISE_COST = 10
+_LEAST_STEPS = 3000  # enough for any ladder with shallow rungs, however many devices there are
+_MOST_STEPS = 300_000
+# Cells at that resolution miss a peak's height by under 0.1, so only these few can hold the best.
+_PEAKS_POLISHED = 4
+_POLISH_WITHIN = 0.5
+_TIE = 1e-3  # deficits this close count as equal
+_FLAT_CELLS = 3  # more tied cells than this are a ridge, and not a peak
+# A lone normal peak holds 99% within 5.2σ, so a fit that needs this much has a second one.
+_RESOLVED_SIGMAS = 8
+# A little extra weight keeps each tenth of [0, 1] covered, and not just their average. It was set
+# from the coverage benchmark: 0.3 points at 95%, and a twelfth of the tail at higher levels.
+_EXTRA_WEIGHT = 0.003
+_EXTRA_SHARE_OF_TAIL = 1 / 12
+_ANGLES_FOR_ETA = 24  # the values of θ over which the interval of η is profiled
+_RATES_SCANNED = 16  # to bracket that interval's ends
 
 
 def normal_quantile(confidence: float) -> float:
@@ -47,8 +73,9 @@ class JointFit:
         starts = np.cumsum([0, *(len(device.hits) for device in devices)])
         self._arrays = ladder, hits, starts, np.array([device.row for device in devices])
         free = any(device.noise.parameters for device in devices)
-        steps = int(np.clip((5e5 if free else 5e6) / len(hits), 3000, 30_000 if free else 300_000))
-        self.posterior = Posterior.from_cells(*find_cells(*self._arrays, span, 0.5, steps))
+        cost = _UNKNOWN_NOISE_COST if free else 1
+        steps = int(np.clip(_RUNG_VISITS / cost / len(hits), _LEAST_STEPS, _MOST_STEPS / cost))
+        self.posterior = Posterior.from_cells(*find_cells(*self._arrays, span, _RESOLUTION, steps))
         self.proven = self.posterior.unexplored is None
         if free:
             self.x = self._polish()
@@ -67,9 +94,10 @@ class JointFit:
         cells, total = self.posterior, self.posterior.total
         padded = np.concatenate([[np.inf], total, [np.inf]])
         dips = np.flatnonzero((total <= padded[:-2]) & (total <= padded[2:]))
+        # The ends win a tie, so that amplitudes of 0 and 1 come out exact.
         found = [(self.deficits_at(end).sum() - 1e-6, end) for end in self.span]
-        for cell in dips[np.argsort(total[dips])][:4]:
-            if total[cell] > total.min() + 0.5:
+        for cell in dips[np.argsort(total[dips])][:_PEAKS_POLISHED]:
+            if total[cell] > total.min() + _POLISH_WITHIN:
                 break
             middle, width = cells.middles[cell], cells.highs[cell] - cells.lows[cell]
             low, high = np.clip((np.array(self.span) - middle) / width, -1, 1)
@@ -82,19 +110,19 @@ class JointFit:
             found += [(best.fun, middle + best.x * width), (total[cell], middle)]
         least, x = min(found)
         # Where noise and θ can be traded freely, as at a single depth, take the least noise.
-        if np.sum(total < least + 1e-3) > 3:
+        if np.sum(total < least + _TIE) > _FLAT_CELLS:
             quiet = [
                 replace(d, noise=Noise(d.noise.eta or 0.0, 0.0, d.noise.readout or 0.0))
                 for d in self.devices
             ]
             quietest = JointFit(quiet, self.span).x
-            x = quietest if self.deficits_at(quietest).sum() < least + 1e-3 else x
+            x = quietest if self.deficits_at(quietest).sum() < least + _TIE else x
         return float(x)
 
     def interval(self, confidence: float) -> Span:
         """The shortest range of x that holds `confidence` of the likelihood, and the estimate."""
-        # A little extra weight keeps each part of [0, 1] covered, not just the average.
-        low, high = self.posterior.shortest_interval(confidence + min(0.003, (1 - confidence) / 12))
+        extra = min(_EXTRA_WEIGHT, _EXTRA_SHARE_OF_TAIL * (1 - confidence))
+        low, high = self.posterior.shortest_interval(confidence + extra)
         points = [low, high, self.x]
         # An amplitude of exactly 0 or 1 has no weight, so a likelihood ratio decides on it.
         limit = self.deficit + normal_quantile(confidence) ** 2 / 2
@@ -108,7 +136,7 @@ class JointFit:
     def resolved(self) -> bool:
         """Whether one peak holds nearly all of the likelihood."""
         low, high = self.posterior.quantiles(np.array([0.005, 0.995]))
-        return bool(self.proven and high - low < 8 * self.posterior.peaks()[0][2])
+        return bool(self.proven and high - low < _RESOLVED_SIGMAS * self.posterior.peaks()[0].width)
 
     @cached_property
     def noises(self) -> list[tuple[float, float]]:
@@ -135,7 +163,7 @@ class JointFit:
             return eta, eta
         cells, limit = self.posterior, self.deficit + normal_quantile(confidence) ** 2 / 2
         near = np.flatnonzero(cells.total <= limit)
-        near = near[:: len(near) // 24 + 1]
+        near = near[:: len(near) // _ANGLES_FOR_ETA + 1]
         xs = np.append(cells.middles[near], self.x)
         others = cells.total[near] - cells.deficits[near, index]
         others = np.append(others, self.deficit - self.deficits[index])
@@ -144,7 +172,9 @@ class JointFit:
             return profile_at_rate(device.ladder, device.hits, device.row, xs, others, rate) - limit
 
         faintest = 0.01 / (device.ladder[:, 0] @ device.ladder[:, SHOTS])
-        rates = np.unique([0.0, to_rate(eta), *np.geomspace(faintest, to_rate(MAX_ETA), 16)])
+        rates = np.unique(
+            [0.0, to_rate(eta), *np.geomspace(faintest, to_rate(MAX_ETA), _RATES_SCANNED)]
+        )
         inside = np.flatnonzero([excess(rate) <= 0 for rate in rates])
         if len(inside) == 0:
             return eta, eta

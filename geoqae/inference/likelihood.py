@@ -47,6 +47,7 @@ def rung_information(ladder: Floats, theta: ArrayLike) -> Floats:
     """Each rung's Fisher information about θ: N·(∂p/∂θ)² / (p(1−p)) (Labib, Lemma II.1)."""
     calls, shots, visibility, hit_base, miss_base = ladder.T
     angles = np.multiply.outer(np.asarray(theta, dtype=float), calls)
+    # The TINY terms give the right limit where a noiseless fringe touches 0 or 1.
     rising = visibility * (np.sin(angles) ** 2 + TINY) + TINY**2
     falling = visibility * (np.cos(angles) ** 2 + TINY) + TINY**2
     share = rising / (hit_base + rising) * (falling / (miss_base + falling))
@@ -58,7 +59,7 @@ def rung_information(ladder: Floats, theta: ArrayLike) -> Floats:
 def peak_information(
     calls: float, shots: float, visibility: float, hit: float, miss: float
 ) -> float:
-    """The largest Fisher information that a rung has at any θ."""
+    """The largest Fisher information that a rung has at any θ. `hit` and `miss` are the bases."""
     contrast = math.sqrt((hit + visibility) * (miss + visibility)) - math.sqrt(hit * miss)
     return 4 * shots * (calls * contrast) ** 2
 
@@ -93,7 +94,7 @@ def fringe_range(start: float, end: float) -> tuple[float, float, float, float]:
     cos_low, cos_high = min(cos_start, cos_end), max(cos_start, cos_end)
     if extrema == 0:
         return sin_low, sin_high, cos_low, cos_high
-    if int(end) & 1:
+    if int(end) & 1:  # the extremum in between is a maximum of sin²
         return sin_low, 1.0, 0.0, cos_high
     return 0.0, sin_high, cos_low, 1.0
 
@@ -121,6 +122,7 @@ def least_rung_deficit(shots: float, hits: float, most_hit: float, most_miss: fl
 
 @kernel
 def deficit_at(ladder: Floats, hits: Floats, x: float) -> float:
+    """The deficit of all rungs at x."""
     total = 0.0
     for j in range(len(hits)):
         sin2, cos2 = fringe(ladder[j, CALLS] * x)

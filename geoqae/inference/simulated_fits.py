@@ -6,8 +6,8 @@ from geoqae._validation import Floats
 from geoqae.inference.likelihood import SHOTS, hit_probabilities
 from geoqae.inference.search.many_trials import Rule, fit_trials
 
-PAPER_RANGE = (0.1, 0.9)
-_BLOCK = 50_000
+PAPER_RANGE = (0.1, 0.9)  # the amplitudes over which Labib, Sec. VI, averages
+_BLOCK = 50_000  # trials drawn at once, to bound the memory
 
 
 def simulate_fits(

@@ -1,4 +1,9 @@
-"""One factor of a distribution, and the ways to cut it into cells."""
+"""One factor of a distribution, and the ways to cut it into cells.
+
+A continuous variable is first cut at its quantiles, which gives exact masses far into both tails.
+Those quantile cells are cut again at the edges that a grid wants, and the pieces are pooled into
+the grid's cells. A cell's node is its centre of mass, so a grid is exact for linear functions.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,7 +18,12 @@ from geoqae.errors import InputError
 
 # Tails are followed this far. Beyond it, 1 − p can no longer be told from 1.
 FAINTEST = 1e-15
-_MAX_SUPPORT = 2_000_000
+_MAX_SUPPORT = 2_000_000  # values of a discrete distribution; listing them takes about a second
+_MOST_UNLISTED = 1e-8  # the probability that may lie outside that list
+_QUANTILES_PER_SIDE = 140  # from FAINTEST to the median, neighbours then differ by 28%
+_END_MARGIN = 1e-13  # relative: a node nearer than this to an end may round onto it
+_PIECES_PER_TAIL_CELL = 4  # lets a step of f in a tail count in about the right share
+_NO_MASS = 1e-300  # keeps empty cells from dividing by zero
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -65,12 +75,11 @@ class Continuous(Axis):
 
         Only these go through scipy's quantiles and distribution function, which can be slow.
         """
-        levels = expit(np.linspace(math.log(FAINTEST), 0, 140))
+        levels = expit(np.linspace(math.log(FAINTEST), 0, _QUANTILES_PER_SIDE))
         inner = np.concatenate([self._law.ppf(levels), self._law.isf(levels[:-1])])
         for end in self._support:  # a node must not round onto an end, where f may be infinite
-            inner = (
-                inner[~(np.abs(inner - end) < 1e-13 * abs(end))] if math.isfinite(end) else inner
-            )
+            if math.isfinite(end):
+                inner = inner[~(np.abs(inner - end) < _END_MARGIN * abs(end))]
         limits = np.array(self._limits or ()).clip(self._support[0], self._support[1])
         points = np.concatenate([inner, self._support, limits])
         edges = np.unique(points[np.isfinite(points)])
@@ -79,46 +88,50 @@ class Continuous(Axis):
         return edges, np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0)
 
     def _range(self, cut: float) -> slice:
-        """The pilot's cells within the limits, or else within the cut."""
-        (edges, masses), (low, high) = self._quantile_cells, self._limits or self._support
+        """The quantile cells within the limits, or else within the cut."""
+        edges, masses = self._quantile_cells
+        low, high = self._limits or self._support
         low, high = max(low, self._support[0]), min(high, self._support[1])
-        start = (
-            np.searchsorted(edges, low) if math.isfinite(low) else np.sum(np.cumsum(masses) <= cut)
-        )
-        beyond = (
-            np.sum(edges > high) if math.isfinite(high) else np.sum(np.cumsum(masses[::-1]) <= cut)
-        )
-        inside = slice(int(start), len(masses) - int(beyond))
+        if math.isfinite(low):
+            cut_below = np.searchsorted(edges, low)
+        else:
+            cut_below = np.sum(np.cumsum(masses) <= cut)
+        if math.isfinite(high):
+            cut_above = np.sum(edges > high)
+        else:
+            cut_above = np.sum(np.cumsum(masses[::-1]) <= cut)
+        inside = slice(int(cut_below), len(masses) - int(cut_above))
         if not masses[inside].sum() > 0:
             raise InputError(f"The limits {self._limits} hold none of the distribution: move them.")
         return inside
 
-    def _pieces(self, part: slice, cuts: Floats) -> tuple[Floats, Cells]:
-        """Some of the pilot's cells, cut further. Returns the pieces' upper edges too.
+    def _part(self, part: slice) -> tuple[Floats, Floats]:
+        """The edges and the masses of some of the quantile cells."""
+        edges, masses = self._quantile_cells
+        return edges[part.start : part.stop + 1], masses[part]
 
-        Each node is its piece's centre of mass, so the grid is exact for linear functions.
-        """
-        pilot, masses = (
-            self._quantile_cells[0][part.start : part.stop + 1],
-            self._quantile_cells[1][part],
-        )
-        edges = np.union1d(pilot, cuts)
+    def _pieces(self, part: slice, cuts: Floats) -> tuple[Floats, Cells]:
+        """Some of the quantile cells, cut further. Returns the pieces' upper edges too."""
+        quantiles, masses = self._part(part)
+        edges = np.union1d(quantiles, cuts)
+        # Gauss–Legendre quadrature of the density gives each piece's centre of mass.
         halves = np.diff(edges)[:, None] / 2
         points = edges[:-1, None] + halves * (1 + _GAUSS_NODES)
-        weights = np.nan_to_num(self._law.pdf(points), posinf=0) * _GAUSS_WEIGHTS * halves + 1e-300
-        shares, owners = weights.sum(axis=1), np.searchsorted(pilot, edges[1:]) - 1
+        density = np.nan_to_num(self._law.pdf(points), posinf=0)
+        weights = density * _GAUSS_WEIGHTS * halves + _NO_MASS
+        shares = weights.sum(axis=1)
         nodes = (weights / shares[:, None] * points).sum(axis=1)
-        return edges[1:], Cells(
-            nodes[:, None], masses[owners] * (shares / np.bincount(owners, shares)[owners])
-        )
+        # The pieces of a quantile cell share its exact mass.
+        owners = np.searchsorted(quantiles, edges[1:]) - 1
+        fractions = shares / np.bincount(owners, shares)[owners]
+        return edges[1:], Cells(nodes[:, None], masses[owners] * fractions)
 
     def _edges(self, count: int, inside: slice, by_mass: bool) -> Floats:
-        pilot, masses = (
-            self._quantile_cells[0][inside.start : inside.stop + 1],
-            self._quantile_cells[1][inside],
-        )
-        along = np.concatenate([[0], np.cumsum(_lengths(masses, np.diff(pilot), by_mass))])
-        return np.asarray(np.interp(np.linspace(0, along[-1], count + 1)[1:-1], along, pilot))
+        """The inner edges of `count` cells that get equal shares of `_lengths`."""
+        quantiles, masses = self._part(inside)
+        along = np.concatenate([[0], np.cumsum(_lengths(masses, np.diff(quantiles), by_mass))])
+        marks = np.linspace(0, along[-1], count + 1)[1:-1]
+        return np.asarray(np.interp(marks, along, quantiles))
 
     def cells(self, count: int, cut: float, by_mass: bool = False) -> Cells:
         inside = self._range(cut)
@@ -132,16 +145,16 @@ class Continuous(Axis):
         return _pooled(pieces, np.arange(len(pieces.masses)))
 
     def tails(self, count: int, cut: float) -> Cells:
-        inside, cells = self._range(cut), Cells(np.empty((0, 1)), np.empty(0))
+        inside = self._range(cut)
+        cells = Cells(np.empty((0, 1)), np.empty(0))
         for side in (slice(0, inside.start), slice(inside.stop, len(self._quantile_cells[1]))):
             if side.start < side.stop:
-                pilot = self._quantile_cells[0][side.start : side.stop + 1]
-                # Quartering the cells lets a step of f in a tail count in about the right share.
-                _, pieces = self._pieces(
-                    side, np.interp(np.arange(0, len(pilot) - 1, 0.25), range(len(pilot)), pilot)
-                )
+                quantiles, _ = self._part(side)
+                steps = np.arange(0, len(quantiles) - 1, 1 / _PIECES_PER_TAIL_CELL)
+                _, pieces = self._pieces(side, np.interp(steps, range(len(quantiles)), quantiles))
                 size = len(pieces.masses)
-                cells = cells.joined(_pooled(pieces, np.arange(size) * count // (2 * size)))
+                owners = np.arange(size) * count // (2 * size)  # each side gets half of `count`
+                cells = cells.joined(_pooled(pieces, owners))
         return cells
 
 
@@ -177,8 +190,8 @@ class Discrete(Axis):
     def of(cls, law: Any, limits: tuple[float, float] | None) -> "Discrete":
         """The axis of a frozen discrete scipy distribution."""
         low, high = law.support()
-        if hasattr(getattr(law, "dist", law), "xk"):
-            table = getattr(law, "dist", law)
+        table = getattr(law, "dist", law)
+        if hasattr(table, "xk"):  # it was made from a list of values
             return cls(
                 (table.xk + low - table.xk[0])[:, None].astype(float), table.pk, limits=limits
             )
@@ -191,7 +204,7 @@ class Discrete(Axis):
             reach *= 2
         points = np.arange(max(low, middle - reach), min(high, middle + reach) + 1, dtype=float)
         weights = law.pmf(points)
-        if weights.sum() < 1 - 1e-8:
+        if weights.sum() < 1 - _MOST_UNLISTED:
             raise InputError(
                 f"The distribution spreads over more than {_MAX_SUPPORT:,} values: use a "
                 "continuous one, or a Table."
@@ -234,7 +247,8 @@ class Discrete(Axis):
             return cells
         if nodes.shape[1] == 1:
             lengths = _lengths(masses, np.gradient(nodes[:, 0]), by_mass)
-            owners = ((np.cumsum(lengths) - lengths / 2) / lengths.sum() * count).astype(int)
+            middles = (np.cumsum(lengths) - lengths / 2) / lengths.sum()
+            owners = (middles * count).astype(int)
         else:
             owners = _halved(nodes, masses if by_mass else np.cbrt(masses), count)
         pooled = _pooled(cells, owners.clip(max=count - 1))
@@ -249,9 +263,9 @@ def _lengths(masses: Floats, widths: Floats, by_mass: bool) -> Floats:
 def _halved(nodes: Floats, weights: Floats, count: int) -> Any:
     """Groups of points, from halving each group along its widest variable again and again."""
     owners = np.zeros(len(weights), dtype=int)
-    scaled = (nodes - nodes.mean(axis=0)) / np.maximum(nodes.std(axis=0), 1e-300)
+    scaled = (nodes - nodes.mean(axis=0)) / np.maximum(nodes.std(axis=0), _NO_MASS)
     for _ in range(count.bit_length() - 1):
-        total = np.maximum(np.bincount(owners, weights), 1e-300)[owners]
+        total = np.maximum(np.bincount(owners, weights), _NO_MASS)[owners]
         centred = np.stack([x - np.bincount(owners, weights * x)[owners] / total for x in scaled.T])
         widest = np.argmax([np.bincount(owners, weights * x**2) for x in centred], axis=0)
         owners = 2 * owners + (centred[widest[owners], np.arange(len(owners))] > 0)
@@ -262,5 +276,5 @@ def _pooled(cells: Cells, owners: Any) -> Cells:
     """One cell for each owner that has any mass, at the centre of that mass."""
     masses = np.bincount(owners, cells.masses).astype(float)
     moments = np.stack([np.bincount(owners, cells.masses * x) for x in cells.nodes.T], axis=1)
-    kept = masses > 1e-300
+    kept = masses > _NO_MASS
     return Cells(moments[kept] / masses[kept, None], masses[kept])

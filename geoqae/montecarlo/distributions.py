@@ -17,6 +17,10 @@ from geoqae.circuits.circuit_types import CircuitSource
 from geoqae.errors import InputError
 from geoqae.montecarlo.axes import Axis, Continuous, Discrete
 
+# Both are relative to a covariance's largest eigenvalue.
+_ROUNDING = 1e-10  # a more negative one is an error in the matrix
+_NEGLIGIBLE_VARIANCE = 1e-12  # a smaller one gets no axis
+
 
 @dataclass(frozen=True)
 class Table:
@@ -216,14 +220,15 @@ def _table_axis(table: Table, limits: tuple[float, float] | None) -> Axis:
 
 
 def _correlated(law: Any) -> Factor:
+    """Independent normal axes along the covariance's principal directions, the largest first."""
     mean = np.atleast_1d(finite_array("means", law.mean))
     cov = np.atleast_2d(finite_array("covariances", law.cov))
     if cov.shape != (mean.size, mean.size) or not np.allclose(cov, cov.T):
         raise InputError(f"The covariance must be a symmetric {mean.size} by {mean.size} matrix.")
     variances, directions = np.linalg.eigh(cov)
-    if variances[0] < -1e-10 * abs(variances[-1]) or variances[-1] <= 0:
+    if variances[0] < -_ROUNDING * abs(variances[-1]) or variances[-1] <= 0:
         raise InputError("The covariance must be positive semi-definite, and not zero.")
-    kept = variances > 1e-12 * variances[-1]
+    kept = variances > _NEGLIGIBLE_VARIANCE * variances[-1]
     mixing = (directions[:, kept] * np.sqrt(variances[kept])).T[::-1]
     finish = np.exp if isinstance(law, LogNormal) else np.asarray
     return Factor(

@@ -42,7 +42,8 @@ def encode_values(loader: Circuit, register: tuple[int, ...], values: Floats) ->
     Using all of [0, 1] makes `span`, by which every error is multiplied, as small as it can be.
     """
     offset, span = float(values.min()), float(np.ptp(values))
-    angles = 2 * np.arcsin(np.sqrt(np.clip((values - offset) / (span or 1), 0, 1)))
+    places = np.clip((values - offset) / (span or 1), 0, 1)
+    angles = 2 * np.arcsin(np.sqrt(places))
     operations = (*loader.operations, Multiplexer(angles, loader.width, register))
     return Encoding(Problem(Circuit(loader.width + 1, operations), [loader.width]), offset, span)
 
@@ -53,12 +54,16 @@ def steepest_slope(grid: Grid) -> float:
     A rare payoff has a small P, and so needs far fewer queries than P = 1/2 would.
     """
     scaled = (grid.values - grid.values.min()) / np.ptp(grid.values)
-    bounds = [
-        float(np.sum(np.where(side > 0, 2.0 ** np.ceil(np.log2(side + 1e-300)), 0) * grid.weights))
-        for side in (scaled, 1 - scaled)
-    ]
-    rare = min(0.5, *bounds)
+    rare = min(0.5, _rough_mean(scaled, grid.weights), _rough_mean(1 - scaled, grid.weights))
     return 2 * math.sqrt(rare * (1 - rare))
+
+
+def _rough_mean(values: Floats, weights: Floats) -> float:
+    """The mean with each value rounded up to a power of two."""
+    positive = values > 0
+    rounded = np.zeros_like(values)
+    rounded[positive] = 2.0 ** np.ceil(np.log2(values[positive]))
+    return float(np.sum(rounded * weights))
 
 
 def encode_loader(integrand: Integrand, loader: Loader) -> tuple[Grid, Encoding]:

@@ -1,4 +1,9 @@
-"""Chooses the range and the grid of an integral, and measures what each of them loses."""
+"""Chooses the range and the grid of an integral, and measures what each of them loses.
+
+First the range: the narrowest whose cut tails shift the mean by no more than their share of the
+tolerance. Then the grid: qubits are added one at a time, each to the axis that f is most sensitive
+to, until the sum over the grid is within its share of a much finer reference.
+"""
 
 import bisect
 import math
@@ -14,11 +19,24 @@ from geoqae.montecarlo.distributions import Factor
 from geoqae.montecarlo.integrand import Integrand
 from geoqae.montecarlo.mesh import NO_MEAN, Mesh, Reference, Sample
 
-MAX_QUBITS = 20
+MAX_QUBITS = 20  # a table of a million values
 # The shares of the tolerance that the tails, and the grid, may take.
 _TAIL_SHARE, _GRID_SHARE = 0.1, 0.25
+# The probabilities that may be cut from a tail: 3% to 1e-13, in half decades.
 _CUTS = [10.0 ** (-step / 2) for step in range(3, 27)]
-_DEFAULT_CUT = 1e-5
+_DEFAULT_CUT = 1e-5  # with no tolerance to meet: 4.3σ of a normal variable
+# A grid's error includes the reference's own, so a target must leave room above that.
+_ROOM_ABOVE_REFERENCE = 1.5
+# A grid that is right by luck, as one node is for a linear f, shows less of f's spread than this.
+_LEAST_SPREAD_SHOWN = 0.9
+# At a step of f the error does not fall steadily, so the best of the last few grids is taken.
+_LAST_GRIDS = 3
+# The tails are measured on about this many points, with this many cells on an axis.
+_TAIL_POINTS = 2**12
+_TAIL_CELLS = (3, 256)
+# From one far cut to the next, over 1e5 times smaller, the error of a tail with a usable mean
+# falls by more than this factor.
+_SETTLING = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,9 +81,11 @@ class GridChooser:
 
         @cache
         def need(index: int, bits: int) -> float:
+            """How much f loses on one axis with so many qubits."""
             return reference.sensitivity(index, cells(index, bits)) if len(sizes) > 1 else 1.0
 
         def measured(bits: Sequence[int]) -> Grid:
+            """The better of the two spacings with these qubits on each axis, and its error."""
             spacings = [
                 [cells(i, q, by_mass) for i, q in enumerate(bits)] for by_mass in (False, True)
             ]
@@ -83,30 +103,33 @@ class GridChooser:
         bits = [0] * len(sizes)
         grids, target = (
             [measured(bits)],
-            max(_GRID_SHARE * (tolerance or 0), 1.5 * reference.uncertainty),
+            max(_GRID_SHARE * (tolerance or 0), _ROOM_ABOVE_REFERENCE * reference.uncertainty),
         )
         while sum(bits) < (qubits or most) and reference.deviation > 0:
-            # A grid that is right by luck, as one node is for a linear f, would not sample f.
             if (
                 not qubits
                 and grids[-1].grid_error <= target
-                and grids[-1].deviation >= 0.9 * reference.deviation
+                and grids[-1].deviation >= _LEAST_SPREAD_SHOWN * reference.deviation
             ):
                 return grids[-1]
             coarse = [index for index, size in enumerate(sizes) if 2 ** bits[index] < size]
             if not coarse:
                 break
-            bits[max(coarse, key=lambda index: (need(index, bits[index]), -bits[index]))] += 1
+            neediest = max(coarse, key=lambda index: (need(index, bits[index]), -bits[index]))
+            bits[neediest] += 1
             grids.append(measured(bits))
-        # At a step of f the error does not fall steadily, so the last grid need not be the best.
-        return grids[-1] if qubits else min(grids[-3:][::-1], key=lambda grid: grid.grid_error)
+        return (
+            grids[-1]
+            if qubits
+            else min(grids[-_LAST_GRIDS:][::-1], key=lambda grid: grid.grid_error)
+        )
 
     def _tail_error(self, cut: float) -> float:
-        count = max(3, round(min(256, 2 ** (12 / len(self._axes)))))
-        tails = [
-            axis.tails(4 * count if len(self._axes) == 1 else max(4, count // 2), cut)
-            for axis in self._axes
-        ]
+        """How far the mean moves when the tails beyond `cut` are left out."""
+        count = int(np.clip(round(_TAIL_POINTS ** (1 / len(self._axes))), *_TAIL_CELLS))
+        # One axis can afford fine tails. Several need at least two cells on each side.
+        tail_cells = 4 * count if len(self._axes) == 1 else max(4, count // 2)
+        tails = [axis.tails(tail_cells, cut) for axis in self._axes]
         if not any(len(each.masses) for each in tails):
             return 0.0
         inner = [axis.cells(count + i, cut) for i, axis in enumerate(self._axes)]
@@ -126,7 +149,8 @@ class GridChooser:
         """The narrowest range whose tails are within their share. A narrow range saves queries."""
         error = cache(self._tail_error)
         near, far, farthest = map(error, (1e-3, 1e-8, 100 * FAINTEST))
-        if farthest > 0.05 * far > 0.0025 * near > 0 and not math.isclose(farthest, near):
+        keeps_adding = farthest > _SETTLING * far and far > _SETTLING * near and near > 0
+        if keeps_adding and not math.isclose(farthest, near):  # fixed limits give equal errors
             raise InputError(NO_MEAN)
         if tolerance is None:
             return _DEFAULT_CUT, error(_DEFAULT_CUT)

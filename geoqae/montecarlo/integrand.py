@@ -59,6 +59,7 @@ class Integrand:
         if values.shape != (len(points),) or values.dtype.kind not in "biuf":
             return None
         values = values.astype(float)
+        # A few points are called alone, to see that they get the same values.
         for row in {0, len(points) // 3, len(points) - 1}:
             try:
                 alone = _at_point(call, points[row])

@@ -17,14 +17,28 @@ from geoqae.montecarlo.axes import Cells
 from geoqae.montecarlo.distributions import Factor
 from geoqae.montecarlo.integrand import Integrand
 
-MAX_AXES = 6
+MAX_AXES = 6  # more would leave an axis fewer than 8 cells within 18 qubits
 NO_MEAN = (
     "The farthest tails keep adding to the integral, so f has no mean that a grid can reach: "
     "bound f, or choose lighter tails."
 )
 # Replicates differ in their cells, so that their spread also shows what cells cannot resolve.
 _CELLS = (50_021, 35_507, 23_509, 41_011)
+_SIZE_STEP = 7  # unequal counts keep the nodes off the diagonal, where f may jump or blow up
+# Sobol' points in a replicate, and in a test of sensitivity: each takes a few milliseconds.
+_POINTS = 2**17
 _SENSITIVITY_POINTS = 2**13
+# An f that takes no arrays is some hundred times slower, so it gets fewer points and cells.
+_FEWER_POINTS = 8
+_FEWER_CELLS = 4
+_SPREAD_TO_BOUND = 1.5  # the range of four replicates is about 2σ of one, so this is 6σ of the mean
+# The masses of the last zone at an end of the range, and of the zone that holds it.
+_END_ZONES = (1e-12, 1e-9)
+# f blows up too fast if the last zone holds this much of the wider one's part, and of the whole.
+_UNSETTLED_SHARE = 0.4
+_NOTICEABLE_SHARE = 0.02
+# Changes that cancel matter little, but are all that shows an axis which f is linear in.
+_CANCELLING_WEIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -78,12 +92,13 @@ class Reference:
 
     def __init__(self, mesh: Mesh, cut: float) -> None:
         self._mesh = mesh
-        self._points = 2**17 if mesh.integrand.vectorised else 2**14
+        self._points = _POINTS if mesh.integrand.vectorised else _POINTS // _FEWER_POINTS
         samples, unresolved = [], 0.0
         for replicate, count in enumerate(_CELLS):
-            count = count if mesh.integrand.vectorised else count // 4
-            # Unequal counts keep the nodes off the diagonal, where f may jump or blow up.
-            self._cells = [axis.fine(count + 7 * i, cut) for i, axis in enumerate(mesh.axes)]
+            count = count if mesh.integrand.vectorised else count // _FEWER_CELLS
+            self._cells = [
+                axis.fine(count + _SIZE_STEP * i, cut) for i, axis in enumerate(mesh.axes)
+            ]
             self._picks = self._pick(replicate)
             samples.append(self._sample())
             unresolved = max(unresolved, self._unresolved(samples[-1]))
@@ -91,10 +106,11 @@ class Reference:
                 break  # every point was visited
         self._last, means = samples[-1], [sample.mean for sample in samples]
         self.mean = means[0] + float(np.mean(np.subtract(means, means[0])))
-        self.uncertainty = 1.5 * float(np.ptp(means)) + unresolved
+        self.uncertainty = _SPREAD_TO_BOUND * float(np.ptp(means)) + unresolved
         self.deviation = max(sample.deviation for sample in samples)
 
     def _pick(self, seed: int) -> list[np.ndarray]:
+        """Which cell each point takes on each axis. All are taken if they are not many more."""
         sizes = [len(each.masses) for each in self._cells]
         if len(sizes) == 1 or math.prod(sizes) <= 4 * self._points:
             return [index.ravel() for index in np.indices(sizes)]
@@ -112,8 +128,8 @@ class Reference:
         sizes, total = np.abs(sample.values - sample.mean) * sample.weights, 0.0
         for cells, pick in zip(self._cells, self._picks, strict=True):
             from_end = np.minimum(np.cumsum(cells.masses), np.cumsum(cells.masses[::-1])[::-1])
-            last, before = (sizes[from_end[pick] < zone].sum() for zone in (1e-12, 1e-9))
-            if last > 0.4 * before and last > 0.02 * sizes.sum():
+            last, before = (sizes[from_end[pick] < zone].sum() for zone in _END_ZONES)
+            if last > _UNSETTLED_SHARE * before and last > _NOTICEABLE_SHARE * sizes.sum():
                 raise InputError(NO_MEAN)
             total += 2 * float(last)
         return total
@@ -122,13 +138,15 @@ class Reference:
         """How much f changes when one axis alone is rounded to `coarse`."""
         rows = np.arange(len(self._picks[0]))
         if len(rows) > _SENSITIVITY_POINTS and len(rows) == self._points:
-            rows = rows[: _SENSITIVITY_POINTS // (1 if self._mesh.integrand.vectorised else 8)]
+            rows = rows[
+                : _SENSITIVITY_POINTS // (1 if self._mesh.integrand.vectorised else _FEWER_POINTS)
+            ]
         nodes = [c.nodes[pick[rows]] for c, pick in zip(self._cells, self._picks, strict=True)]
         masses = self._cells[index].masses
+        # Each point moves to the coarse cell that holds its place in the distribution.
         ranks = (np.cumsum(masses) - masses / 2)[self._picks[index][rows]]
         owners = np.searchsorted(np.cumsum(coarse.masses), ranks).clip(max=len(coarse.masses) - 1)
         nodes[index] = coarse.nodes[owners]
         weights = self._last.weights[rows] / self._last.weights[rows].sum()
         change = (self._mesh.at(nodes) - self._last.values[rows]) * weights
-        # Changes that cancel matter little, but are all that shows an axis which f is linear in.
-        return float(abs(change.sum()) + 0.05 * np.abs(change).sum())
+        return float(abs(change.sum()) + _CANCELLING_WEIGHT * np.abs(change).sum())

@@ -1,4 +1,9 @@
-"""Allocates the rungs of a ladder to devices."""
+"""Allocates the rungs of a ladder to devices.
+
+Each device offers a price for a rung's information. Rungs are taken from the largest down, and
+each goes to the least busy of the devices whose offer is near the lowest. So deep rungs go to quiet
+devices, and equal devices get equal work.
+"""
 
 import math
 from collections.abc import Iterable
@@ -18,7 +23,13 @@ from geoqae.schedules.schedule import Schedule
 
 # A device of unknown noise is planned as a good one of today. The fit then finds its real η.
 ASSUMED_ETA = 0.003
-_SHOTS_TO_LEARN = 20
+_SHOTS_TO_LEARN = 20  # a rung: from here on, the tests of a device's noise have some power
+# Offers within these factors of the lowest count as equal. The first lets all devices take part.
+_NEAR_FOR_EVERYONE = 1.25
+_NEAR_FOR_AN_AIM = 1.02
+_MOST_EXTRA_SHOTS = 3  # a device that needs more times the lead's shots makes no offer
+_DEPTHS_TO_LEARN = 4  # θ and η, and two more depths to test the curve with
+_BEST_DEPTH_TIMES_ETA = 0.25  # where a query holds most information
 _LEAST_DEPTH = 8  # fading shows only over some depth
 
 
@@ -41,15 +52,17 @@ def allocate(
     floor: float,
     aim: Aim,
     *,
-    tolerance: float,
+    everyone: bool,
     lead: Capabilities | None = None,
 ) -> list[Share]:
-    """Gives each rung to the least busy of the devices within `tolerance` of the cheapest.
+    """Gives each rung to the least busy of the devices that are about the cheapest.
 
     With a `lead`, the shots are that device's, and another takes as many as give the same
     information. Without one, the shots stay as they are.
     """
     ordered = sorted(rungs, key=lambda rung: -rung[1] * max(rung[0], 1))
+    tolerance = _NEAR_FOR_EVERYONE if everyone else _NEAR_FOR_AN_AIM
+    # A rung with more than half of one device's fair share of the queries is split.
     fair_part = sum(shots * max(depth, 1) for depth, shots in ordered) / len(fleet) / 2
     busy = {name: device.queue_seconds * (aim == "time") for name, device in fleet.items()}
     shares = []
@@ -91,7 +104,7 @@ def _offers(
         information = shot_information(device, depth, floor)
         if lead is None:
             offers[name] = shots, cost_of([Share(name, depth, shots)], fleet, aim) / information
-        elif (ratio := shot_information(lead, depth, floor) / information) <= 3:
+        elif (ratio := shot_information(lead, depth, floor) / information) <= _MOST_EXTRA_SHOTS:
             needed = legal_shots(device, round(shots * ratio))
             offers[name] = needed, cost_of([Share(name, depth, needed)], fleet, aim)
     if not offers:
@@ -115,7 +128,7 @@ def allocate_schedule(
 ) -> list[Share]:
     """Shares out a schedule without changing it."""
     rungs = zip(schedule.depths, schedule.shots, strict=True)
-    shares = allocate(rungs, fleet, floor, aim, tolerance=1.25 if everyone else 1.02)
+    shares = allocate(rungs, fleet, floor, aim, everyone=everyone)
     for name, device in fleet.items():
         owners = [share.device for share in shares]
         if everyone and name not in owners:
@@ -140,12 +153,10 @@ def with_anchors(shares: list[Share], fleet: Fleet, everyone: bool, shots: int) 
         # Left to one or two depths, a device could not tell its noise from the amplitude.
         if not everyone and (not depths or device.noiseless):
             continue
-        cap = min(
-            max(top, _LEAST_DEPTH),
-            device.deepest,
-            max(4, round(0.25 / max(planned_eta(device), 1e-12))),
-        )
-        wanted = 1 if device.noiseless else 4 + (device.readout > 0)
+        best = round(_BEST_DEPTH_TIMES_ETA / max(planned_eta(device), 1e-12))
+        cap = min(max(top, _LEAST_DEPTH), device.deepest, max(_DEPTHS_TO_LEARN, best))
+        wanted = 1 if device.noiseless else _DEPTHS_TO_LEARN + (device.readout > 0)
+        # In order of use: the shallowest, then spread over the range, then whatever is left.
         for depth in (0, cap // 2, 1, cap // 4, cap, 2, 3, 4):
             if len(depths) < wanted and depth not in depths and depth <= cap:
                 depths.add(depth)

@@ -10,16 +10,20 @@ import math
 from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from geoqae._validation import MAX_DEPTH
+from geoqae.inference.joint_fit import normal_quantile
 from geoqae.schedules.dense import DENSE
 from geoqae.schedules.schedule import Schedule, merged
 
 _STEPS = 2000  # top depths tried for each factor of e
+# The table holds samples, so the tail is shrunk by a margin. Shallow ladders are irregular, and
+# need a fifth; from depth 16 on, a twentieth keeps the promise in `benchmarks/intervals.py`.
+_MARGIN_DEPTHS = (8, 16)
+_MARGINS = (0.2, 0.05)
 
 
 @cache
@@ -33,15 +37,12 @@ def noiseless_width(rungs: list[tuple[int, int]]) -> float:
 
 
 def _factor(scale: int, top: float, confidence: float) -> float:
+    """The error at `confidence` over the Cramér–Rao width, interpolated in the table."""
     table = _table()
-
-    def z(level: float) -> float:
-        return NormalDist().inv_cdf((1 + level) / 2)
-
-    # The table holds samples, so it needs a margin, most of all for the irregular shallow ladders.
-    confidence += (1 - confidence) * float(np.interp(top, (8, 16), (0.2, 0.05)))
+    confidence += (1 - confidence) * float(np.interp(top, _MARGIN_DEPTHS, _MARGINS))
+    quantiles = [normal_quantile(level) for level in table["confidences"]]
     logs = [
-        np.interp(z(confidence), [z(level) for level in table["confidences"]], np.log(band))
+        np.interp(normal_quantile(confidence), quantiles, np.log(band))
         for band in table["factors"][str(scale)]
     ]
     return math.exp(np.interp(math.log(max(top, 1)), np.log(table["depths"]), logs))

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from geoqae.backends.capabilities import Capabilities
 from geoqae.planning.goal import Aim
 
-MAX_INSTANCES = 16
+MAX_INSTANCES = 16  # of a twirled rung: what is left of their own errors is then a quarter
+# A thousandth of a cent a query keeps free devices from being given endless work.
+_DOLLARS_PER_FREE_QUERY = 1e-5
 # Extra instances may add this share to the price of a rung's shots.
 _FEE_SHARE = 0.25
 Fleet = Mapping[str, Capabilities]
@@ -43,7 +45,8 @@ def instances(device: Capabilities, shots: int) -> int:
     justified = 1 + int(_FEE_SHARE * shots * device.price_per_shot / fee) if fee else MAX_INSTANCES
     most = max(needed, min(MAX_INSTANCES, justified, shots // device.min_shots))
     # Equal shots let all instances share a job.
-    return next((n for n in range(most, max(needed - 1, most // 2), -1) if shots % n == 0), most)
+    acceptable = range(most, max(needed - 1, most // 2), -1)
+    return next((count for count in acceptable if shots % count == 0), most)
 
 
 def pack(shares: Iterable[Share], fleet: Fleet) -> list[Batch]:
@@ -95,10 +98,9 @@ def cost_of(shares: Sequence[Share], fleet: Fleet, aim: Aim) -> float:
     queries = sum(share.queries for share in shares)
     if aim == "queries":
         return queries
-    # A thousandth of a cent a query keeps free devices from being given endless work.
-    return (
-        seconds_of(shares, fleet) if aim == "time" else dollars_of(shares, fleet) + 1e-5 * queries
-    )
+    if aim == "time":
+        return seconds_of(shares, fleet)
+    return dollars_of(shares, fleet) + _DOLLARS_PER_FREE_QUERY * queries
 
 
 def legal_shots(device: Capabilities, shots: int) -> int:

@@ -141,9 +141,8 @@ class LadderSearch:
                 np.round(np.array(list(candidate.weights.values())) * scale), shots.min(), None
             )
         rungs = zip(candidate.weights, shots.astype(int).tolist(), strict=True)
-        tolerance = 1.25 if self._everyone else 1.02
         shares = allocate(
-            rungs, self._fleet, self._floor, self._aim, tolerance=tolerance, lead=candidate.lead
+            rungs, self._fleet, self._floor, self._aim, everyone=self._everyone, lead=candidate.lead
         )
         return with_anchors(shares, self._fleet, self._everyone, min(50, round(scale / 4)))
 

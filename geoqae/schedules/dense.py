@@ -20,7 +20,7 @@ class DenseRule(NamedTuple):
     def rungs(self, max_depth: float, scale: float = 1) -> Iterator[tuple[int, int]]:
         """Yields (depth, shots) from the top down. Shallow depths come more than once."""
         calls, k = 2.0 * max_depth + 1, 0
-        depth = 1
+        depth = 1  # any depth above 0, to enter the loop
         while depth > 0 or calls >= 1:
             depth = max(round((calls - 1) / 2), 0)
             yield depth, round(scale * max(1, round(self.base + k * self.slope)))

@@ -22,6 +22,13 @@ from geoqae.inference.likelihood import (
 )
 from geoqae.inference.noise import to_rate
 
+# With this many of the rarer outcome expected, a rung's deviance is chi-square to within 1%.
+_MANY_EXPECTED = 40
+_MOST_SUMMED = 120  # three times that: larger counts have no weight
+_LEAST_MEAN = 0.5  # half a degree of freedom must be left for a test to mean anything
+_LEAST_RESIDUAL_SHARE = 0.05  # a row that alone decides θ has no residual to scale up
+_LEAST_DEGREES = 2.0  # Student's t with fewer would stretch the interval without bound
+
 
 @dataclass(frozen=True)
 class Test:
@@ -41,11 +48,11 @@ def _deviance_moments(shots: Floats, chances: Floats) -> tuple[float, float]:
     mean = variance = 0.0
     for j in range(len(shots)):
         n, rare = round(shots[j]), min(chances[j], 1 - chances[j])
-        if n * rare > 40:
+        if n * rare > _MANY_EXPECTED:
             mean, variance = mean + 1, variance + 2
         elif rare > 0:
             weight, first, second = math.exp(n * math.log1p(-rare)), 0.0, 0.0
-            for k in range(min(n, 120) + 1):
+            for k in range(min(n, _MOST_SUMMED) + 1):
                 deviance = 2 * rung_deficit(float(n), float(k), rare, 1 - rare)
                 first, second = first + weight * deviance, second + weight * deviance**2
                 weight *= (n - k) / (k + 1) * rare / (1 - rare)
@@ -59,12 +66,16 @@ def deviance_test(ladder: Floats, hits: Floats, x: float, fitted: float) -> Test
     `fitted` parameters each take one from the mean. None if nothing is left to test.
     """
     chances, shots = hit_probabilities(ladder, x * QUARTER_TURN), ladder[:, SHOTS].copy()
-    if len(hits) - fitted < 0.5:
+    if len(hits) - fitted < _LEAST_MEAN:
         return None
     deviance = float(np.sum(signed_deviances(shots, hits, chances) ** 2))
     mean, variance = _deviance_moments(shots, chances)
-    left = max(mean - fitted, 0.5)
-    scale = max(variance - 2 * fitted, 0.5 * variance * left / max(mean, 0.5), left / 2) / left
+    left = max(mean - fitted, _LEAST_MEAN)
+    # Each parameter takes 2 from the variance. With few shots that could leave too little, so the
+    # variance keeps at least half of its share, and half of the mean.
+    in_proportion = variance * left / max(mean, _LEAST_MEAN)
+    variance_left = max(variance - 2 * fitted, in_proportion / 2, left / 2)
+    scale = variance_left / left
     return Test(float(special.gammaincc(left / scale, deviance / scale)), deviance / left)
 
 
@@ -82,7 +93,8 @@ def spread_test(device: DeviceData) -> Test | None:
     taken = counts.shots > 0
     group = np.searchsorted(depths, counts.depths[taken])
     jobs, rate = np.bincount(group), hits / shots
-    usable = (jobs > 1) & (shots / jobs * rate * (1 - rate) >= 1)
+    variance_per_job = shots / jobs * rate * (1 - rate)
+    usable = (jobs > 1) & (variance_per_job >= 1)  # below that, Pearson's law does not hold
     if not usable.any():
         return None
     rows = usable[group]
@@ -105,11 +117,12 @@ def angle_dispersion(
     weights /= weights.sum()
     chances = hit_probabilities(ladder, theta)
     squares = signed_deviances(ladder[:, SHOTS], counts.hits.astype(float), chances) ** 2
-    ratio = float(weights @ (squares / np.maximum(1 - share * weights, 0.05)))
-    degrees = max(1 / float(weights @ weights) - share, 2.0)
+    ratio = float(weights @ (squares / np.maximum(1 - share * weights, _LEAST_RESIDUAL_SHARE)))
+    degrees = max(1 / float(weights @ weights) - share, _LEAST_DEGREES)
     stretch = float(special.stdtrit(degrees, (1 + confidence) / 2)) / normal_quantile(confidence)
     # A row of n shots cannot vary more than a single shot does.
-    return float(np.clip(1 + (ratio - 1) * stretch**2, 1, max(1.0, float(weights @ counts.shots))))
+    most = max(1.0, float(weights @ counts.shots))
+    return float(np.clip(1 + (ratio - 1) * stretch**2, 1, most))
 
 
 def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> dict[str, Test]:
@@ -117,7 +130,9 @@ def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> d
     calls, shots = device.ladder[:, CALLS], device.ladder[:, SHOTS]
     names = ["theta", "eta", "readout", "floor", "rotation"]
     start = np.array([x * QUARTER_TURN, to_rate(noise[0]), to_rate(noise[1]), device.floor, 0.0])
-    lowest, highest = np.array([-1, 0, 0, 0, -0.5]), np.array([3, 10, 10, 1, 0.5])
+    # The bounds only keep each parameter meaningful. `unit` is about one standard error of each.
+    lowest = np.array([-1, 0, 0, 0, -0.5])
+    highest = np.array([3, 10, 10, 1, 0.5])
     unit = np.array([1 / calls[-1], 1 / calls[-1], 1, 1, 1]) / math.sqrt(shots.sum())
 
     def deviance(free: list[int]) -> float:
@@ -130,10 +145,15 @@ def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> d
             return signed_deviances(shots, device.hits, chances)
 
         low, high = ((ends - start)[free] / unit[free] for ends in (lowest, highest))
+        # It starts a little off the fit, which may rest on a bound.
         first = np.clip(np.full(len(free), 0.1), low + 1e-9, high - 1e-9)
         return float(2 * least_squares(residuals, first, bounds=(low, high), ftol=1e-3).cost)
 
-    base = [0] + [1] * device.noise.fits_eta + [2] * (device.noise.readout is None)
+    base = [names.index("theta")]
+    if device.noise.fits_eta:
+        base.append(names.index("eta"))
+    if device.noise.readout is None:
+        base.append(names.index("readout"))
     if len(calls) <= len(base):
         return {}
     before = deviance(base)

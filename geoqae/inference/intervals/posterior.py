@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,19 @@ from geoqae.inference.likelihood import QUARTER_TURN, ladder_information
 from geoqae.inference.noise import Noise
 from geoqae.inference.search.likelihood_cells import find_cells
 
-WINDOW_SIGMAS = 2.8
+WINDOW_SIGMAS = 2.8  # Labib, Sec. VIII
+_WINDOW_RESOLUTION = 0.4  # the widest cell for that rule, in standard errors
+_WINDOW_STEPS = 20_000  # far more than a ladder with shallow rungs needs
+_VALLEY = 8  # in log-likelihood: peaks are separate if it falls to 1/3000 of its maximum between
+_STARTS_TRIED = 129  # for the shortest interval; its width hardly changes near the best start
+
+
+class Peak(NamedTuple):
+    """A peak's place, its share of the likelihood, and the σ of a normal one of its height."""
+
+    x: float
+    weight: float
+    width: float
 
 
 @dataclass(frozen=True)
@@ -52,9 +65,11 @@ class Posterior:
 
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
+        """The corners of the cumulative distribution, which is straight within each cell."""
         after = np.cumsum(self.weights)
         before = np.concatenate([[0.0], after[:-1]])
-        return np.stack([self.lows, self.highs], 1).ravel(), np.stack([before, after], 1).ravel()
+        positions = np.stack([self.lows, self.highs], axis=1).ravel()
+        return positions, np.stack([before, after], axis=1).ravel()
 
     def weight_below(self, x: Floats) -> Floats:
         return np.asarray(np.interp(x, *self._knots))
@@ -65,30 +80,30 @@ class Posterior:
 
     def shortest_interval(self, weight: float) -> tuple[float, float]:
         """The shortest range of x that holds `weight`, with all that was left unexplored."""
-        below = np.linspace(1e-9, 1 - weight - 1e-9, 129)
+        below = np.linspace(1e-9, 1 - weight - 1e-9, _STARTS_TRIED)
         starts, ends = self.quantiles(below), self.quantiles(below + weight)
         choice = np.argmin(ends - starts)
         low, high = self.unexplored or (1.0, 0.0)
         return min(float(starts[choice]), low), max(float(ends[choice]), high)
 
-    def peaks(self) -> list[tuple[float, float, float]]:
-        """The x, weight and width of each peak that a deep valley sets apart, heaviest first."""
-        kept = np.flatnonzero(self.total < self.total.min() + 8)
+    def peaks(self) -> list[Peak]:
+        """Each peak that a deep valley sets apart, heaviest first."""
+        kept = np.flatnonzero(self.total < self.total.min() + _VALLEY)
         breaks = np.flatnonzero(self.lows[kept[1:]] > self.highs[kept[:-1]]) + 1
         peaks = []
         for cells in np.split(kept, breaks):
             top, weight = cells[np.argmin(self.total[cells])], self.weights[cells].sum()
             density = self.weights[top] / (self.highs[top] - self.lows[top])
             width = weight / density / math.sqrt(2 * math.pi)
-            peaks.append((float(self.middles[top]), float(weight), float(width)))
-        return sorted(peaks, key=lambda peak: -peak[1])
+            peaks.append(Peak(float(self.middles[top]), float(weight), float(width)))
+        return sorted(peaks, key=lambda peak: -peak.weight)
 
 
 def window_centre(ladder: Floats, hits: Floats) -> float:
     """The x whose window of ±2.8σ holds most likelihood (Labib, Sec. VIII)."""
     starts, known = np.array([0, len(ladder)]), np.array([Noise(0.0).row(0.5)])
     posterior = Posterior.from_cells(
-        *find_cells(ladder, hits, starts, known, (0.0, 1.0), 0.4, 20_000)
+        *find_cells(ladder, hits, starts, known, (0.0, 1.0), _WINDOW_RESOLUTION, _WINDOW_STEPS)
     )
     reach = WINDOW_SIGMAS / math.sqrt(ladder_information(ladder) + 1e-9) / QUARTER_TURN
     centres = np.concatenate([posterior.middles, posterior.lows])

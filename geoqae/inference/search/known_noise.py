@@ -1,7 +1,10 @@
 """The certified global maximum of the likelihood when the noise is known.
 
-Best-first branch and bound on the deficit. Wide intervals are bounded by each rung's range;
-narrow ones by a bound on the curvature, and by Newton's method where that proves them convex.
+This is best-first branch and bound on the deficit. A heap holds intervals of x, each with a lower
+bound on the deficit inside it. The interval with the least bound is split, until none can beat the
+best point found. A wide interval is bounded by the range of each rung's hit probability. One that
+is narrower than the deepest fringe is bounded by its curvature, and finished by Newton's method
+if that proves it convex.
 """
 
 import heapq
@@ -30,6 +33,12 @@ TOLERANCE = 1e-8  # in log-likelihood
 # Only ladders with no shallow rungs and millions of near-ties get this far.
 MAX_STEPS = 1_000_000
 _ROUNDING = 6e-16  # a singularity this near to an end of an interval counts as the end
+# A point replaces the best only if it gains more than rounding noise, so that ties are stable.
+_LEAST_GAIN = TOLERANCE / 100
+_NEWTON_STEPS = 200  # bisection alone would reach rounding within 60
+_EDGE_MARGIN = 1e-6  # of an interval's width: how near to a singular edge Newton's method starts
+# An end of the range is tried if the maximum is within this share of the widest fringe from it.
+_NEAR_END = 1e-2
 
 Interval = tuple[float, float, float, float]  # bound on the deficit, width, low, high
 
@@ -57,7 +66,9 @@ def _derivatives(ladder: Floats, hits: Floats, x: float) -> tuple[float, float, 
         miss = max(ladder[j, MISS_BASE] + visibility * cos2, TINY)
         value += rung_deficit(ladder[j, SHOTS], hits[j], hit, miss)
         rise = calls * visibility * math.sqrt(sin2 * cos2)
-        slope += (-rise if int(calls * x) & 1 else rise) * (misses / miss - hits[j] / hit)
+        if int(calls * x) & 1:  # on the falling side of its fringe
+            rise = -rise
+        slope += rise * (misses / miss - hits[j] / hit)
         curvature += calls**2 * (
             hits[j] * _log_curvature(ladder[j, HIT_BASE], visibility, sin2)
             + misses * _log_curvature(ladder[j, MISS_BASE], visibility, cos2)
@@ -111,14 +122,15 @@ def _descend(
     ladder: Floats, hits: Floats, low: float, high: float, convexity: float, best: float, at: float
 ) -> tuple[float, float]:
     """Safeguarded Newton's method on a convex interval, left as soon as it cannot beat `best`."""
-    margin = max(1e-6 * (high - low), 4 * _ROUNDING)
+    margin = max(_EDGE_MARGIN * (high - low), 4 * _ROUNDING)
     edge_untried = high - low > 4 * margin
     x, at_edge = (low + high) / 2, False
-    for _ in range(200):
+    for _ in range(_NEWTON_STEPS):
         value, slope, curvature = _derivatives(ladder, hits, x)
-        if value < best - TOLERANCE / 100:
+        if value < best - _LEAST_GAIN:
             best, at = value, x
         low, high = (low, x) if slope > 0 else (x, high)
+        # The parabola with the least possible curvature says how much can still be gained.
         reach = min(abs(slope) / convexity, high - low)
         gain = reach * (abs(slope) - convexity * reach / 2)
         if value - gain >= best - TOLERANCE or high - low < _ROUNDING:
@@ -130,7 +142,9 @@ def _descend(
         if at_edge or not low < x < high:
             at_edge = edge_untried and high - low > 2 * margin
             edge_untried = False
-            x = (low + margin if slope > 0 else high - margin) if at_edge else (low + high) / 2
+            x = (low + high) / 2
+            if at_edge:
+                x = low + margin if slope > 0 else high - margin
     return best, at
 
 
@@ -143,7 +157,7 @@ def refine(
     Returns:
         The least deficit, its x, and whether the search ended with a proof.
     """
-    finest = 1.0
+    finest = 1.0  # the most calls of a rung whose fringe can still be seen
     for j in range(len(hits)):
         if ladder[j, SHOTS] * ladder[j, VISIBILITY] > TOLERANCE:
             finest = max(finest, ladder[j, CALLS])
@@ -162,9 +176,10 @@ def refine(
                     best, at = _descend(ladder, hits, low, high, convexity, best, at)
                     continue
                 value, slope, _ = _derivatives(ladder, hits, cut)
-                if value < best - TOLERANCE / 100:
+                if value < best - _LEAST_GAIN:
                     best, at = value, cut
-                bound = max(bound, value - abs(slope) * width / 2 + convexity * width**2 / 8)
+                taylor_bound = value - abs(slope) * width / 2 + convexity * width**2 / 8
+                bound = max(bound, taylor_bound)
         if bound < best - TOLERANCE and width > _ROUNDING:
             for start, end in ((low, cut), (cut, high)):
                 least = max(bound, least_deficit(ladder, hits, start, end, best))
@@ -182,7 +197,7 @@ def prefer_ends(
 ) -> tuple[float, float]:
     """Moves a maximum onto an end of the range if it is as good, so that 0 and 1 come out exact."""
     end = low if at - low < high - at else high
-    if abs(at - end) * ladder[0, CALLS] < 1e-2:
+    if abs(at - end) * ladder[0, CALLS] < _NEAR_END:
         value = deficit_at(ladder, hits, end)
         if value <= best + TOLERANCE:
             return value, end

@@ -27,7 +27,9 @@ from geoqae.inference.search.noise_bounds import (
 )
 
 _NEGLIGIBLE = math.log(1e-5)  # of the weight found so far
-_WIDEST_CELL = 1 / 128
+_WIDEST_CELL = 1 / 128  # so that even a flat likelihood has quantiles good to 1%
+_NARROWEST_CELL = 1e-15  # the rounding of x
+_CELLS_PAST_LIMIT = 256  # once out of steps, the best open intervals become cells as they are
 
 
 @kernel
@@ -63,6 +65,7 @@ def _bound(
             continue
         boxes = open_boxes(rungs, counts, noise[d], fringe_ranges(rungs, low, high), high - low)
         total += boxes[0][0]
+        # The least noise that fits about as well as the best gives the sharpest peak.
         rate, _, loss, _ = hull(boxes, boxes[0][0] + 1)
         information += most_information(rungs, noise[d, FLOOR], rate, loss)
     return total, information
@@ -94,6 +97,8 @@ def find_cells(
     cells, count = np.empty((128, 2 + len(noise))), 0
     best, log_weight = np.inf, -np.inf
     open_low, open_high = 1.0, 0.0
+    # Each entry is: −log of the most weight that it could hold, its bound on the deficit, the
+    # most information of the uncertain devices, and its ends.
     heap = [(0.0, 0.0, np.inf, span[0], span[1])]
     step = 0
     while len(heap) > 0:
@@ -102,12 +107,12 @@ def find_cells(
             continue
         step += 1
         width, middle = high - low, (low + high) / 2
-        sharpness = width * QUARTER_TURN * math.sqrt(known + information)
+        standard_errors = width * QUARTER_TURN * math.sqrt(known + information)
         if step > max_steps:
             open_low, open_high = min(open_low, low), max(open_high, high)
-            if step > max_steps + 256:
+            if step > max_steps + _CELLS_PAST_LIMIT:
                 continue
-        elif width > 1e-15 and (sharpness > resolution or width > _WIDEST_CELL):
+        elif width > _NARROWEST_CELL and (standard_errors > resolution or width > _WIDEST_CELL):
             for start, end in ((low, middle), (middle, high)):
                 least, information = _bound(ladder, hits, starts, noise, start, end)
                 least = max(least, bound)

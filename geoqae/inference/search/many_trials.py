@@ -1,4 +1,9 @@
-"""Many fits of one ladder at once."""
+"""Many fits of one ladder at once.
+
+Between neighbouring extrema of the fringes, each rung's least deficit depends only on its hits. For
+shallow ladders these bounds are tabulated once, so that a trial adds up rows of the table and
+searches only the cells that could win. Deep ladders are searched trial by trial.
+"""
 
 import heapq
 import warnings
@@ -26,6 +31,8 @@ Rule = Literal["ml", "window"]
 # Past these sizes, adding up a row of bounds for each rung costs more than the search it saves.
 _MAX_CELLS = 8_000
 _MAX_ENTRIES = 8_000_000
+_ENTRIES_PER_SEARCH = 400  # measured: one search costs about as much as filling this many entries
+_ROUNDING_MARGIN = 1e-4  # a bound in single precision must never round up
 
 
 class Rungs(Protocol):
@@ -120,8 +127,7 @@ def fit_trials(
 def _table_pays(ladder: Floats, trials: int) -> bool:
     cells = ladder[:, CALLS].sum()
     entries = cells * (ladder[:, SHOTS] + 1).sum()
-    # One search costs about as much as 400 entries of the table.
-    return bool(cells <= _MAX_CELLS and entries <= min(_MAX_ENTRIES, 400 * trials))
+    return bool(cells <= _MAX_CELLS and entries <= min(_MAX_ENTRIES, _ENTRIES_PER_SEARCH * trials))
 
 
 @kernel
@@ -147,7 +153,7 @@ def _bound_table(ladder: Floats, edges: Floats, starts: Integers) -> NDArray[np.
             hits = np.full(1, float(row - starts[j]))
             for cell in range(len(edges) - 1):
                 least = least_deficit(rung, hits, edges[cell], edges[cell + 1], np.inf)
-                bounds[row, cell] = max(least, 0.0) * (1 - 1e-4)  # single precision must round down
+                bounds[row, cell] = max(least, 0.0) * (1 - _ROUNDING_MARGIN)
     return bounds
 
 
@@ -178,6 +184,7 @@ def _fit_from_table(
             least = min(least, ranks[cell])
         while ranks[first] != least:
             first += 1
+        # The most promising cell goes first, so that its best point rules out most others.
         low, high = edges[first], edges[first + 1]
         heap = [(0.0, high - low, low, high)]
         best, at, _ = refine(ladder, hits, heap, np.inf, low)

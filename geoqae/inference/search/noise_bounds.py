@@ -1,5 +1,9 @@
 """Kernels that bound, and minimise, one device's deficit over its unknown noise.
 
+For a stretch of θ, the plane of the two noise parameters is covered by boxes, each with a lower
+bound on the deficit. The box with the least bound is split until the noise no longer loosens that
+bound. For a single θ, golden-section search then finishes inside the boxes that are left.
+
 The visibility is exp(−loss − rate·calls), with rate = −log(1−η) and loss = −log(1−readout).
 A device's noise is one row with the columns below. A parameter is known if its ends are equal.
 """
@@ -24,7 +28,15 @@ RATE_LOW, RATE_HIGH, LOSS_LOW, LOSS_HIGH, FLOOR, PRIOR_RATE, PRIOR_WIDTH = range
 
 Box = tuple[float, float, float, float]  # the ends of the rate, then those of the loss
 
-_MAX_SPLITS = 120
+_NO_SPLIT, _SPLIT_RATE, _SPLIT_LOSS = 0.0, 1.0, 2.0  # floats, as they sit in a heap of floats
+_MAX_SPLITS = 120  # stopping early only leaves the bound looser
+# A box is narrow enough when its visibilities differ by less than half a standard error, squared.
+_NARROW_ENOUGH = 0.25
+# Each golden-section step shrinks the range by 0.62: to 0.3% for the loss, and 0.05% for the rate.
+_LOSS_STEPS = 12
+_RATE_STEPS = 16
+_UNSEEN_ERRORS = 0.3  # a rate is too small to show if all shots together meet this many errors
+_PRIOR_DEGREES = 4
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -37,7 +49,7 @@ def prior_penalty(noise: Floats, low: float, high: float) -> float:
     if noise[PRIOR_WIDTH] == 0:
         return 0.0
     distance = max(low - noise[PRIOR_RATE], noise[PRIOR_RATE] - high, 0.0) / noise[PRIOR_WIDTH]
-    return 2.5 * math.log1p(distance**2 / 4)
+    return (_PRIOR_DEGREES + 1) / 2 * math.log1p(distance**2 / _PRIOR_DEGREES)
 
 
 @kernel
@@ -46,7 +58,7 @@ def _rate_offset(ladder: Floats) -> float:
     exposure = 0.0
     for j in range(len(ladder)):
         exposure += ladder[j, CALLS] * ladder[j, SHOTS]
-    return 0.3 / exposure
+    return _UNSEEN_ERRORS / exposure
 
 
 @kernel
@@ -63,25 +75,29 @@ def fringe_ranges(ladder: Floats, low: float, high: float) -> Floats:
 def _box_bound(
     ladder: Floats, hits: Floats, noise: Floats, ranges: Floats, width: float, box: Box
 ) -> tuple[float, float, Box]:
-    """A lower bound on the deficit in a box, the way to split it (0 for none), and the box."""
+    """A lower bound on the deficit in a box, the way to split it, and the box."""
     floor = noise[FLOOR]
-    total = prior_penalty(noise, box[0], box[1])
+    rate_low, rate_high, loss_low, loss_high = box
+    total = prior_penalty(noise, rate_low, rate_high)
+    # How much the range of the noise, of the loss alone, and of θ each loosen the bound.
     noise_slack = loss_slack = angle_slack = 0.0
     for j in range(len(hits)):
         calls, shots = ladder[j, CALLS], ladder[j, SHOTS]
-        most, least = math.exp(-box[2] - box[0] * calls), math.exp(-box[3] - box[1] * calls)
+        most = math.exp(-loss_low - rate_low * calls)
+        least = math.exp(-loss_high - rate_high * calls)
+        # Each outcome takes the visibility that makes it likeliest.
         for_hit = most if ranges[j, 0] > floor else least
         for_miss = most if ranges[j, 1] > 1 - floor else least
         hit = (1 - for_hit) * floor + for_hit * ranges[j, 0]
         miss = (1 - for_miss) * (1 - floor) + for_miss * ranges[j, 1]
         total += least_rung_deficit(shots, hits[j], hit, miss)
         noise_slack += shots * (most - least) ** 2
-        loss_slack += shots * (most * (box[3] - box[2])) ** 2
+        loss_slack += shots * (most * (loss_high - loss_low)) ** 2
         angle_slack += shots * (most * min(0.5, 2 * calls * width)) ** 2
     # Narrowing the noise further is no use while the range of θ is what loosens the bound.
-    if noise_slack <= max(0.25, angle_slack):
-        return total, 0.0, box
-    return total, (2.0 if 4 * loss_slack > noise_slack else 1.0), box
+    if noise_slack <= max(_NARROW_ENOUGH, angle_slack):
+        return total, _NO_SPLIT, box
+    return total, (_SPLIT_LOSS if 4 * loss_slack > noise_slack else _SPLIT_RATE), box
 
 
 @kernel
@@ -93,10 +109,10 @@ def open_boxes(
     whole = (noise[RATE_LOW], noise[RATE_HIGH], noise[LOSS_LOW], noise[LOSS_HIGH])
     heap = [_box_bound(ladder, hits, noise, ranges, width, whole)]
     for _ in range(_MAX_SPLITS):
-        if heap[0][1] == 0:
+        if heap[0][1] == _NO_SPLIT:
             break
         _, way, box = heapq.heappop(heap)
-        if way == 1:
+        if way == _SPLIT_RATE:
             cut = math.sqrt((box[0] + offset) * (box[1] + offset)) - offset
             halves = (box[0], cut, box[2], box[3]), (cut, box[1], box[2], box[3])
         else:
@@ -120,6 +136,7 @@ def hull(boxes: list[tuple[float, float, Box]], limit: float) -> Box:
 
 @kernel
 def most_information(ladder: Floats, floor: float, rate: float, loss: float) -> float:
+    """The most Fisher information that the ladder has at any θ, under this noise."""
     total = 0.0
     for j in range(len(ladder)):
         calls = ladder[j, CALLS]
@@ -153,7 +170,7 @@ def _best_loss(
         return best
     inner = low + _GOLDEN * (high - low)
     inside = _deficit(ladder, hits, noise, fringes, rate, inner)
-    for _ in range(12):
+    for _ in range(_LOSS_STEPS):
         probe = high - _GOLDEN * (high - low)
         value = _deficit(ladder, hits, noise, fringes, rate, probe)
         if value < inside:
@@ -175,7 +192,7 @@ def _best_in_box(
     offset = _rate_offset(ladder)
     low, high = math.log(box[0] + offset), math.log(box[1] + offset)
     inner, inside = high, np.inf
-    for step in range(16):
+    for step in range(_RATE_STEPS):
         probe = high - _GOLDEN * (high - low) if step else low + _GOLDEN * (high - low)
         rate = max(math.exp(probe) - offset, box[0])
         value, loss = _best_loss(ladder, hits, noise, fringes, rate, box)
