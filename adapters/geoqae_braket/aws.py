@@ -54,9 +54,12 @@ class AwsBackend(Backend):
     """A processor on Braket. A job is one task, and the job's id is its idempotency token."""
 
     def __init__(self, device: Any, bucket: str | None = None, **compiling: Any) -> None:
-        self._device, self._session, self._bucket = device, device.aws_session, bucket
+        self._device = device
+        self._session = device.aws_session
+        self._bucket = bucket
         try:
-            target, self._limits = read_target(device.properties), read_limits(device.properties)
+            target = read_target(device.properties)
+            self._limits = read_limits(device.properties)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"{device.arn} has no native gates and calibration to compile for ({brief(error)})."
@@ -104,7 +107,8 @@ class AwsBackend(Backend):
         except NoCredentialsError as error:
             raise NotAcceptedError(brief(error)) from None
         except ClientError as error:
-            reply, code = error.response["ResponseMetadata"], error.response["Error"]["Code"]
+            reply = error.response["ResponseMetadata"]
+            code = error.response["Error"]["Code"]
             # If boto3 retried, an earlier try may have been accepted.
             if reply["HTTPStatusCode"] in (400, 402, 403, 404, 410, 424, 429) and not reply.get(
                 "RetryAttempts"

@@ -61,7 +61,8 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
 def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     if not isinstance(subject, Device):
         return None
-    aws, emulation = sys.modules.get("braket.aws"), sys.modules.get("braket.emulation.emulator")
+    aws = sys.modules.get("braket.aws")
+    emulation = sys.modules.get("braket.emulation.emulator")
     if aws and isinstance(subject, aws.AwsDevice):
         from geoqae_braket.aws import AwsBackend
 
@@ -84,7 +85,8 @@ class _Engine(SimulatorEngine):
     lock = LOCK
 
     def __init__(self, device: str) -> None:
-        self._device, self.mixed = device, device == "braket_dm"
+        self._device = device
+        self.mixed = device == "braket_dm"
         self.takes_wide_gates = not self.mixed  # braket_dm misapplies some gates with two controls
 
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:

@@ -43,7 +43,8 @@ class BraketEmulator(EmulatorBackend):
         self, capabilities: Any, emulator: Any = None, fuse: bool = True, **compiling: Any
     ) -> None:
         try:
-            target, self._limits = read_target(capabilities), read_limits(capabilities)
+            target = read_target(capabilities)
+            self._limits = read_limits(capabilities)
             self._emulator = emulator or LocalEmulator.from_device_properties(
                 capabilities.copy(deep=True)
             )

@@ -29,7 +29,8 @@ def read_circuit(subject: Any) -> CircuitBuilder | None:
 
 
 def _read(builder: CircuitBuilder, instruction: Any, circuits: Any) -> None:
-    op, targets = instruction.operator, [int(qubit) for qubit in instruction.target]
+    op = instruction.operator
+    targets = [int(qubit) for qubit in instruction.target]
     name = f"{op.name} on {', '.join(map(str, targets))}"
     if op.name == "Measure":
         builder.measure(targets[0])
@@ -74,7 +75,8 @@ def read_result(subject: Any) -> Histogram | None:
         raise InputError("The Braket result holds no shots: run the circuit with shots above 0.")
     qubits = [int(qubit) for qubit in subject.measured_qubits]
     # Columns come in the order of first use, so put them in the order of the qubits.
-    order, counts = np.argsort(qubits), Counter[str]()
+    order = np.argsort(qubits)
+    counts = Counter[str]()
     for bits, count in histogram_of(subject.measurements).items():
         counts["".join(bits[column] for column in order)] += count
     return counts, sorted(qubits)

@@ -14,12 +14,11 @@ def readings_of(result: Any, measured: Sequence[int], shots: int | None = None) 
     need not add up. Given the `shots`, these are left unrounded instead.
     """
     if hasattr(result, "measurement_probabilities"):
-        probabilities, only = (
-            result.measurement_probabilities,
-            result.measurement_probabilities_copied_from_device,
-        )
+        probabilities = result.measurement_probabilities
+        only = result.measurement_probabilities_copied_from_device
     else:
-        probabilities, only = result.probabilities, result.probabilities_from_device
+        probabilities = result.probabilities
+        only = result.probabilities_from_device
     outcomes: dict[str, Any]
     if only and shots:
         outcomes = {bits: probability * shots for bits, probability in probabilities.items()}

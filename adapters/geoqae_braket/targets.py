@@ -29,7 +29,8 @@ def read_target(capabilities: Any) -> Target:
             f"Its native gates {sorted(natives)} are not supported: geoqae needs one of "
             f"{list(_ENTANGLERS)}, with gpi and gpi2, prx, or rx and rz."
         )
-    gate_errors, readout_errors = {}, {}
+    gate_errors = {}
+    readout_errors = {}
     for qubit, properties in device.one_qubit_properties.items():
         errors = {each.fidelityType.name: 1 - each.fidelity for each in properties.oneQubitFidelity}
         fallback = errors.get("SIMULTANEOUS_RANDOMIZED_BENCHMARKING", 0.5)

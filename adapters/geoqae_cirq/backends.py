@@ -46,7 +46,8 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
         ionq: Backend = _vendor("ionq").IonQBackend(target, **chosen)
         return ionq
     if service == "google" and target:
-        chosen, google = parse_options(options, _ENGINE_OPTIONS), _vendor("google")
+        chosen = parse_options(options, _ENGINE_OPTIONS)
+        google = _vendor("google")
         try:
             engine: Backend = google.EngineBackend(
                 google.cirq_google.get_engine().get_processor(target), **chosen
@@ -61,10 +62,12 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
 
 
 def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
-    ionq, google = sys.modules.get("cirq_ionq"), sys.modules.get("cirq_google")
+    ionq = sys.modules.get("cirq_ionq")
+    google = sys.modules.get("cirq_google")
     if ionq and isinstance(subject, ionq.Service | ionq.Sampler):
         # IonQ's sampler hides its job ids and repeats its requests, so its service is used.
-        service, target = getattr(subject, "_service", subject), getattr(subject, "_target", None)
+        service = getattr(subject, "_service", subject)
+        target = getattr(subject, "_target", None)
         parsers = {**TARGET_OPTIONS, "target": str}
         return lambda options: _vendor("ionq").IonQBackend(
             service=service, **{"target": target, **parse_options(options, parsers)}

@@ -43,7 +43,8 @@ class _Chip:
         # Weber accepts a CZ too, but has no calibration for it, and would run it without error.
         kinds = {kind for kind, _ in errors}
         uses_cz = cirq.CZPowGate in kinds if errors else cirq.CZ in device.metadata.gateset
-        kind, missing = cirq.CZPowGate if uses_cz else cirq.ISwapPowGate, float(bool(errors))
+        kind = cirq.CZPowGate if uses_cz else cirq.ISwapPowGate
+        missing = float(bool(errors))
         readout = noise.readout_errors if noise else {}
         return Target(
             "phased_xz",
@@ -136,7 +137,8 @@ class EngineBackend(Backend):
     """A `cirq_google` processor. A program is named after its job, so it cannot be made twice."""
 
     def __init__(self, processor: Any, config: str = "", run: str = "", **compiling: Any) -> None:
-        self._processor, self._where = processor, {"device_config_name": config, "run_name": run}
+        self._processor = processor
+        self._where = {"device_config_name": config, "run_name": run}
         self._simulated = isinstance(processor, SimulatedLocalProcessor)
         self._device = processor.get_device()
         self._readings: dict[str, dict[str, int]] = {}
@@ -152,10 +154,8 @@ class EngineBackend(Backend):
         return self._chip.export(job)
 
     def submit(self, job: Job) -> str:
-        circuit, program = (
-            self._chip.write(self._chip.compiler.circuits(job)[0]),
-            f"geoqae-{job.id}",
-        )
+        circuit = self._chip.write(self._chip.compiler.circuits(job)[0])
+        program = f"geoqae-{job.id}"
         try:
             self._device.validate_circuit(circuit)
         except ValueError as error:

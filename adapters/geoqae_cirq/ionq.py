@@ -132,10 +132,8 @@ class IonQBackend(Backend):
                 f"IonQ job {handle} is {record['status']}: "
                 f"{reason.get('error') or reason.get('message', 'no reason given')}"
             )
-        measured, shots = (
-            json.loads(record["metadata"]["objective"]),
-            int(record.get("shots") or job.shots),
-        )
+        measured = json.loads(record["metadata"]["objective"])
+        shots = int(record.get("shots") or job.shots)
         readings: dict[str, float] = {}
         # The client would round each outcome by itself, and so lose the rare ones.
         for state, probability in self._client.get_results(handle).items():
@@ -147,10 +145,8 @@ class IonQBackend(Backend):
             chance = sum(readings.get(reading, 0.0) for reading in sorted(good)) / sum(
                 readings.values()
             )
-            taken, hits = (
-                shots,
-                int(np.random.default_rng(job.seed).binomial(shots, min(chance, 1.0))),
-            )
+            taken = shots
+            hits = int(np.random.default_rng(job.seed).binomial(shots, min(chance, 1.0)))
         return Counts(job.depths, [min(taken, shots)], [min(hits, shots)], self.name)
 
     def cancel(self, handle: str) -> None:

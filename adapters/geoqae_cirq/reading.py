@@ -37,7 +37,8 @@ def read_result(subject: Any) -> Histogram | None:
 
 def _read(builder: CircuitBuilder, op: Any, controls: Controls) -> None:
     op = op.untagged
-    gate, qubits = op.gate, list(op.qubits)
+    gate = op.gate
+    qubits = list(op.qubits)
     if any(qubit.dimension != 2 for qubit in qubits):
         builder.refuse(op, "acts on a qudit: use qubits")
     if isinstance(op, cirq.CircuitOperation):

@@ -13,7 +13,8 @@ KEY = "objective"
 
 def operations(gates: Sequence[Gate], gate_error: float = 0.0) -> list[Any]:
     """Operations on line qubits, with a channel after each two-qubit gate."""
-    written, channel = [], cirq.depolarize(gate_error, n_qubits=2) if gate_error else None
+    written = []
+    channel = cirq.depolarize(gate_error, n_qubits=2) if gate_error else None
     for gate in gates:
         qubits = [cirq.LineQubit(qubit) for qubit in gate.qubits]
         base = getattr(cirq, gate.pauli) if gate.pauli else matrix_gate(gate.matrix)

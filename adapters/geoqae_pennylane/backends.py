@@ -71,7 +71,8 @@ class _Engine(SimulatorEngine):
     lock = LOCK
 
     def __init__(self, device: str) -> None:
-        self._device, self.mixed = device, device == "default.mixed"
+        self._device = device
+        self.mixed = device == "default.mixed"
 
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
         return writing.operations(gates, gate_error=gate_error)
@@ -100,7 +101,8 @@ class DeviceBackend(DirectBackend):
     """Any PennyLane device, which takes its own shots of every gate."""
 
     def __init__(self, build: Callable[[int], Any], device_name: str) -> None:
-        self._build, self._device_name = build, device_name
+        self._build = build
+        self._device_name = device_name
         self._devices: dict[int, Any] = {}
         self.name = f"pennylane:{device_name}"
 

@@ -19,7 +19,8 @@ def read_circuit(subject: Any) -> CircuitBuilder | None:
     ):
         return None
     with LOCK:
-        tape, builder = _tape_of(subject), CircuitBuilder()
+        tape = _tape_of(subject)
+        builder = CircuitBuilder()
         declared = subject.device.wires if isinstance(subject, qp.QNode) else None
         wires = [wire for wire in tape.wires if not isinstance(wire, qp.allocation.DynamicWire)]
         for wire in declared or (
@@ -122,7 +123,8 @@ class _Reader:
         return [self._work.get(wire, wire) for wire in wires]
 
     def _read_gate(self, op: Any, controls: Controls) -> None:
-        builder, labels = self._builder, self._labels(op.wires)
+        builder = self._builder
+        labels = self._labels(op.wires)
         name = f"{op.name} on {', '.join(map(str, labels))}"
         if isinstance(op, qp.GlobalPhase):
             builder.apply(

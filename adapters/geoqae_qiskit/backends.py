@@ -74,7 +74,8 @@ class SamplerBackend(DirectBackend):
         target = getattr(device, "target", None) if target is None else target
         if target is None and compiling:
             raise InputError("twirl and qubits need a device to compile for: pass target= too.")
-        self._sampler, self._width = sampler, getattr(target, "num_qubits", None)
+        self._sampler = sampler
+        self._width = getattr(target, "num_qubits", None)
         self._compiler = (
             None if target is None else NativeCompiler(read_target(target), **compiling)
         )

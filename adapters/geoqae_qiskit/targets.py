@@ -11,7 +11,8 @@ _FAMILIES = {"sx_rz": ("sx", "rz"), "rx_rz": ("rx", "rz"), "u": ("u",)}
 
 
 def read_target(target: Any) -> Target:
-    names, qubits = set(target.operation_names), range(target.num_qubits)
+    names = set(target.operation_names)
+    qubits = range(target.num_qubits)
     entangler = next((name for name in _ENTANGLERS if name in names), None)
     family = next((family for family, gates in _FAMILIES.items() if names.issuperset(gates)), None)
     if entangler is None or family is None:

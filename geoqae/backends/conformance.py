@@ -62,7 +62,8 @@ def check_backend(source: BackendSource, *, allow_paid: bool = False, timeout: f
 
     >>> check_backend("model")
     """
-    suite, failures = _Suite(configure(source), configure(source), timeout), []
+    suite = _Suite(configure(source), configure(source), timeout)
+    failures = []
     if suite.limits(_CASES[0][1]).paid and not allow_paid:
         raise InputError("This backend is paid: pass allow_paid=True to buy the suite's shots.")
     for name, check in suite.checks():
@@ -83,7 +84,9 @@ class _Suite:
     def __init__(
         self, sender: ConfiguredBackend, reader: ConfiguredBackend, timeout: float
     ) -> None:
-        self._sender, self._reader, self._timeout = sender, reader, timeout
+        self._sender = sender
+        self._reader = reader
+        self._timeout = timeout
 
     def limits(self, problem: Problem) -> Capabilities:
         return self._sender.capabilities(problem)
@@ -102,7 +105,8 @@ class _Suite:
 
     def _finish(self, handle: str, job: Job) -> Counts:
         _expect(isinstance(handle, str) and handle, f"the handle {handle!r} is not text")
-        handle, deadline = json.loads(json.dumps(handle)), time.monotonic() + self._timeout
+        handle = json.loads(json.dumps(handle))
+        deadline = time.monotonic() + self._timeout
         while (
             status := self._reader.backend.status(handle)
         ) == "pending" and time.monotonic() < deadline:
@@ -134,7 +138,8 @@ class _Suite:
             counts = self._run(
                 self._job(problem, (depth,) * min(2, limits.circuits_per_job), index)
             )
-            rate, shots = counts.hits.sum() / counts.shots.sum(), counts.shots.sum()
+            rate = counts.hits.sum() / counts.shots.sum()
+            shots = counts.shots.sum()
             # Noise may pull the rate towards the floor, by twice what its calibration says.
             eta = 0.03 if limits.eta is None else limits.eta
             faded = 1 - ((1 - eta) ** (2 * depth + 1) * (1 - limits.readout)) ** 2

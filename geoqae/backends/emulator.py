@@ -24,7 +24,8 @@ class EmulatorBackend(ExactBackend):
     MAX_QUBITS = 10  # a density matrix of 16 MB, which takes seconds an iterate
 
     def __init__(self, compiler: NativeCompiler, fuse: bool) -> None:
-        self.compiler, self._fuse = compiler, fuse
+        self.compiler = compiler
+        self._fuse = fuse
         self._noise: dict[object, Channels] = {}
 
     @abstractmethod
@@ -57,7 +58,8 @@ class EmulatorBackend(ExactBackend):
     def outcomes(self, circuit: NativeCircuit) -> Floats:
         """The exact distribution of the circuit's readings."""
         qubits = sorted({qubit for gate in circuit.gates for qubit in gate.qubits})
-        axis, width = {qubit: index for index, qubit in enumerate(qubits)}, len(qubits)
+        axis = {qubit: index for index, qubit in enumerate(qubits)}
+        width = len(qubits)
         channels = (
             (matrix, [axis[qubit] for qubit in sites])
             for matrix, sites in self._channels(circuit, qubits)

@@ -39,7 +39,8 @@ class NativeCompiler:
         max_width: int | None = None,
     ) -> None:
         self.target = target.restricted(qubits) if qubits else target
-        self._twirl, self._max_width = twirl, max_width
+        self._twirl = twirl
+        self._max_width = max_width
 
     def compiled(self, problem: Problem) -> Compiled:
         with TRANSPILER_LOCK:  # so that jobs wait for one compilation, rather than each doing it

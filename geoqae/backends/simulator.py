@@ -95,10 +95,14 @@ class SimulatorBackend(ExactBackend):
                 "gate_error needs a density matrix: use cirq:density_matrix, "
                 "pennylane:default.mixed or braket:braket_dm."
             )
-        self._engine, self._fuse, self._gate_error = engine, fuse, gate_error
+        self._engine = engine
+        self._fuse = fuse
+        self._gate_error = gate_error
 
     def capabilities(self, problem: Problem) -> Capabilities:
-        mixed, eta, gates = self._engine.mixed, 0.0, None
+        mixed = self._engine.mixed
+        eta = 0.0
+        gates = None
         if self._gate_error and problem.width <= max_simulated_qubits(mixed):
             preparation, iterate = narrow_gates(problem)
             gates = len(preparation), len(iterate)
@@ -174,7 +178,8 @@ def sampler_capabilities(
 
 @lru_cache(maxsize=8)
 def _translate(backend: SimulatorBackend, problem: Problem) -> _Translation:
-    error, width = backend._gate_error, problem.width
+    error = backend._gate_error
+    width = problem.width
     wide = backend._engine.takes_wide_gates and not error
     parts = (problem.circuit.gates, problem.iterate.gates) if wide else narrow_gates(problem)
     preparation, iterate = (backend._engine.translate(gates, error) for gates in parts)

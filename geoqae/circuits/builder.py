@@ -103,7 +103,8 @@ class CircuitBuilder:
         """Prepares a state on qubits that nothing has acted on."""
         if not self.is_fresh(labels):
             refuse(name, "reset")
-        amplitudes, qubits = np.asarray(state, dtype=complex), self._use(name, labels)
+        amplitudes = np.asarray(state, dtype=complex)
+        qubits = self._use(name, labels)
         self.operations += load_weights(np.abs(amplitudes) ** 2, qubits)
         phases = np.angle(amplitudes)
         for level in reversed(range(len(qubits))):
@@ -142,7 +143,8 @@ def controlled(matrix: Matrix, targets: tuple[int, ...], controls: tuple[int, ..
         return [Gate(np.diag([1, matrix[0, 0]]), controls[-1:], controls[:-1])] if controls else []
     if len(targets) == 1:
         return [Gate(matrix, targets, controls)]
-    half, tensor = len(matrix) // 2, matrix.reshape((2,) * 2 * len(targets))
+    half = len(matrix) // 2
+    tensor = matrix.reshape((2,) * 2 * len(targets))
     for axis, qubit in enumerate(targets):
         blocks = np.moveaxis(tensor, (axis, axis + len(targets)), (0, 1)).reshape(2, 2, half, half)
         if same(blocks[0, 0], np.eye(half, dtype=complex)):

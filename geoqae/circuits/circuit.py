@@ -46,7 +46,8 @@ def euler_angles(matrix: Matrix) -> tuple[float, float, float, float]:
     (a, b), (c, d) = matrix.tolist()
     root = (a * d - b * c) ** 0.5
     c, d = c / root, d / root
-    total, difference = math.atan2(d.imag, d.real), math.atan2(c.imag, c.real)
+    total = math.atan2(d.imag, d.real)
+    difference = math.atan2(c.imag, c.real)
     theta = 2 * math.atan2(abs(c), abs(d))
     return theta, total + difference, total - difference, math.atan2(root.imag, root.real)
 
@@ -110,7 +111,8 @@ class Multiplexer:
 
     def gates(self) -> Iterator[Gate]:
         """2^k rotations and as many CNOTs for k selectors, in Gray-code order (Möttönen et al.)."""
-        size, pauli = len(self.angles), Y if self.axis == "y" else Z
+        size = len(self.angles)
+        pauli = Y if self.axis == "y" else Z
         spectrum = self.angles / size
         for bit in range(len(self.selectors)):  # the Walsh–Hadamard transform
             zero, one = spectrum.reshape(-1, 2, 2**bit).transpose(1, 0, 2)

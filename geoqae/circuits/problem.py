@@ -68,7 +68,8 @@ class Problem:
         source = read_source(circuit)
         chosen = objective_qubits(source, objective)
         used = sorted({*chosen, *(qubit for op in source.operations for qubit in op.qubits)})
-        numbers, labels = {qubit: number for number, qubit in enumerate(used)}, source.labels
+        numbers = {qubit: number for number, qubit in enumerate(used)}
+        labels = source.labels
         operations = merge_single_qubit_gates(op.renamed(numbers) for op in source.operations)
         object.__setattr__(self, "circuit", Circuit(len(used), tuple(operations)))
         object.__setattr__(self, "objective", tuple(numbers[qubit] for qubit in chosen))

@@ -43,13 +43,16 @@ def execute(arguments: Sequence[str]) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return 1
     except GeoqaeError as error:
-        message, status = str(error), 2 if isinstance(error, InputError) else 1
+        message = str(error)
+        status = 2 if isinstance(error, InputError) else 1
     except (OSError, MemoryError) as error:
-        message, status = f"{brief(error)}.", 1
+        message = f"{brief(error)}."
+        status = 1
     except Exception as error:
         if not hasattr(error, "format_message"):  # a usage error; typer does not export its class
             raise
-        message, status = f"{error.format_message().rstrip('.')}: see --help.", 2
+        message = f"{error.format_message().rstrip('.')}: see --help."
+        status = 2
     print(f"geoqae: {printable(message)}", file=sys.stderr)
     if "--json" in arguments:
         print(json.dumps({"error": message}))

@@ -109,7 +109,8 @@ def reproduce(
     out.mkdir(parents=True, exist_ok=True)
     with flags.cluster(scheduler) as executor:
         runs = Reproduction(quick, seed, executor)
-        tables, figures = runs.tables(), [str(path) for path in draw_figures(runs, out)]
+        tables = runs.tables()
+        figures = [str(path) for path in draw_figures(runs, out)]
     cells = {title: [cell._asdict() for cell in table] for title, table in tables.items()}
     facts = [("cells", "ours (published)"), ("figures", ", ".join(figures))]
     text = as_text(Summary("", facts, comparison_tables(tables)))

@@ -76,7 +76,8 @@ def compile_problem(problem: Problem, target: Target, max_width: int | None = No
             f"The circuit has {problem.circuit.size:,} gates, over the limit of {MAX_GATES:,} "
             "for a device: shorten it, or use a simulator."
         )
-    source, router = trimmed(problem), Router(target)
+    source = trimmed(problem)
+    router = Router(target)
     room = min(router.size, max_width or router.size)
     if source.width > room:
         raise InputError(
@@ -118,9 +119,11 @@ def _styles(width: int, room: int, all_to_all: bool) -> list[Style]:
 
 
 def _candidates(source: Problem, router: Router, room: int, level: int) -> Iterator[_Candidate]:
-    width, cubes = source.width, good_cubes(source.objective, source.good)
+    width = source.width
+    cubes = good_cubes(source.objective, source.good)
     gates = synthesise(source.circuit.operations, width, level)
-    styles, rng = _styles(width, room, router.all_to_all), np.random.default_rng(0)
+    styles = _styles(width, room, router.all_to_all)
+    rng = np.random.default_rng(0)
     tries = (
         1 if width <= 2 else max(len(styles), min(16 * len(styles), _EFFORT // (len(gates) + 30)))
     )
@@ -136,7 +139,8 @@ def _candidates(source: Problem, router: Router, room: int, level: int) -> Itera
         return centres[key]
 
     for seed, style in zip(range(tries), itertools.cycle(styles)):
-        order, total = rng.permutation(width).tolist(), 2 * width - style.core
+        order = rng.permutation(width).tolist()
+        total = 2 * width - style.core
         cut = len(gates) if width <= 2 else int(rng.choice(cuts or [0, len(gates)]))
         zero = reflect([dict.fromkeys(range(width), 0)], order, width, style)
         good = reflect(cubes, order, width, style)

@@ -90,7 +90,9 @@ def native_circuit(compiled: Compiled, depth: int, twirl_seed: int | None) -> Na
     Which gates it has, and where, depends on neither the angles nor the seed. So its size is
     known in advance, and all instances meet the same noise.
     """
-    writer, draws, sites = _Writer(compiled), frames(twirl_seed), compiled.sites
+    writer = _Writer(compiled)
+    draws = frames(twirl_seed)
+    sites = compiled.sites
     for part in chain([compiled.head], repeat(compiled.block, depth), [compiled.tail]):
         entangled: set[int] = set()
         for gate in part:
@@ -177,17 +179,25 @@ class _Writer:
             steps = [("rz", (lam,)), ("rx", (PI / 2,)), ("rz", (theta,)), ("rx", (-PI / 2,))]
             z = phi
         elif family == "sx_rz":
-            steps, z = [("rz", (lam,)), ("sx", ()), ("rz", (theta - PI,)), ("sx", ())], phi + PI
+            steps = [("rz", (lam,)), ("sx", ()), ("rz", (theta - PI,)), ("sx", ())]
+            z = phi + PI
         elif family == "prx":
-            steps, z = [("prx", (theta, PI / 2 - lam))], phi + lam
+            steps = [("prx", (theta, PI / 2 - lam))]
+            z = phi + lam
         elif family == "gpi":
-            steps, z = [("gpi2", (-lam,)), ("gpi2", (PI - theta - lam,))], phi + theta + lam
+            steps = [("gpi2", (-lam,)), ("gpi2", (PI - theta - lam,))]
+            z = phi + theta + lam
         elif family == "phased_xz":
-            steps, z, keep_z = [("phased_xz", (theta, PI / 2 - lam, phi + lam))], 0.0, True
+            steps = [("phased_xz", (theta, PI / 2 - lam, phi + lam))]
+            z = 0.0
+            keep_z = True
         else:
-            steps, z, keep_z = [("u", (theta, phi, lam))], 0.0, True
+            steps = [("u", (theta, phi, lam))]
+            z = 0.0
+            keep_z = True
         if not keep_z:
-            steps, z = steps + _z_rotation(family, z), 0.0
+            steps = steps + _z_rotation(family, z)
+            z = 0.0
         self.gates += [
             NativeGate(name, (qubit,), tuple(map(_wrap, angles))) for name, angles in steps
         ]

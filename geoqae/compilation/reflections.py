@@ -33,7 +33,8 @@ def reflect(cubes: Sequence[Cube], order: Sequence[int], spare: int, style: Styl
     """The sign flip of `cubes`, using clean qubits from number `spare` up as `style` asks."""
     if len(cubes) != 1:
         return Reflection([], [gate for cube in cubes for gate in sign_flip(cube)])
-    compute, qubits = flips_to_ones(cubes[0]), [qubit for qubit in order if qubit in cubes[0]]
+    compute = flips_to_ones(cubes[0])
+    qubits = [qubit for qubit in order if qubit in cubes[0]]
     while len(qubits) > style.core:
         compute += _relative_toffoli(qubits[0], qubits[1], spare)
         qubits = [*qubits[2:], spare] if style.as_tree else [spare, *qubits[2:]]
@@ -46,7 +47,8 @@ def reflect(cubes: Sequence[Cube], order: Sequence[int], spare: int, style: Styl
 def _relative_toffoli(first: int, second: int, target: int) -> list[Gate]:
     """Margolus's gate: three CNOTs, with stray signs that cancel when it is undone."""
     up, down = (Gate(rotation(Y, sign * math.pi / 4), (target,)) for sign in (1, -1))
-    outer, inner = Gate(X, (target,), (second,)), Gate(X, (target,), (first,))
+    outer = Gate(X, (target,), (second,))
+    inner = Gate(X, (target,), (first,))
     return [up, outer, up, inner, down, outer, down]
 
 
@@ -57,7 +59,8 @@ def _ccz_on_line(left: int, middle: int, right: int) -> list[Gate]:
         return Gate(phase(math.pi / 4 * (1 if parity.bit_count() & 1 else -1)), (qubit,))
 
     parities = {left: 1, middle: 2, right: 4}
-    gates, seen = [turn(*item) for item in parities.items()], set(parities.values())
+    gates = [turn(*item) for item in parities.items()]
+    seen = set(parities.values())
     for control, target in [(left, middle), (middle, right)] * 4:
         gates.append(Gate(X, (target,), (control,)))
         parities[target] ^= parities[control]

@@ -62,7 +62,8 @@ class Router:
         )
         routed = PassManager([sabre]).run(skeleton)
         numbers = {qubit: i for i, qubit in enumerate(routed.layout.initial_index_layout()[:width])}
-        layout, result = list(range(width)), Routed(0, [[]], [])
+        layout = list(range(width))
+        result = Routed(0, [[]], [])
         for instruction in routed.data:
             if instruction.name == "barrier":
                 result.stages.append([])

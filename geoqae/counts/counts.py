@@ -94,7 +94,8 @@ class Counts:
         pairs = list(results.items() if isinstance(results, Mapping) else results)
         strings = good if good is None or isinstance(good, str) else list(good)
         tallies = [count_hits(result, objective, strings) for _, result in pairs]
-        shots, hits = [tally[0] for tally in tallies], [tally[1] for tally in tallies]
+        shots = [tally[0] for tally in tallies]
+        hits = [tally[1] for tally in tallies]
         return cls([depth for depth, _ in pairs], shots, hits, device)
 
     @cached_property

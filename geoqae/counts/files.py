@@ -95,7 +95,8 @@ def _key(header: Any) -> str:
 
 
 def _candidates(header: Sequence[Any], chosen: Mapping[str, str]) -> dict[str, list[int]]:
-    keys, taken = [_key(cell) for cell in header], {_key(name) for name in chosen.values()}
+    keys = [_key(cell) for cell in header]
+    taken = {_key(name) for name in chosen.values()}
     found = {}
     for role, names in _NAMES.items():
         wanted = {_key(chosen[role])} if role in chosen else set(names.split()) - taken
@@ -170,7 +171,9 @@ def _locate(header: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int]:
 def _parse(header: list[str], rows: Rows, chosen: Mapping[str, str], grouping: str) -> Counts:
     where = _locate(header, chosen)
     version = header.index(_VERSION_COLUMN) if _VERSION_COLUMN in header else None
-    depths, shots, hits = array("q"), array("q"), array("q")
+    depths = array("q")
+    shots = array("q")
+    hits = array("q")
     devices: list[str] = []
     titles = [cell.strip() for cell in header]
     for number, cells in rows:
@@ -224,7 +227,8 @@ def _count(role: str, cell: str, most: int, grouping: str) -> int:
         return int(cell)
     if not cell:
         raise InputError(f"the {role} cell is empty")
-    text, shown = unicodedata.normalize("NFKC", cell).replace("−", "-"), repr(cell[:40])
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    shown = repr(cell[:40])
     if re.fullmatch(rf"[1-9]\d{{0,2}}([ '’{grouping}]\d{{3}})+(\.0+|,0{{1,2}})?", text):
         text = re.sub(r"\D", "", re.sub(r"(\.0+|,0{1,2})$", "", text))
     elif re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):

@@ -82,7 +82,8 @@ def fit_noises(
     result = _estimate(joint, checks, counts, confidence)
     suspect = find_suspect(joint, checks) if result.verdict == "rejected" else None
     if suspect is not None:
-        rest, name = joint.without(suspect), joint.devices[suspect].name
+        rest = joint.without(suspect)
+        name = joint.devices[suspect].name
         rest_checks = check_devices(rest, alone[:suspect] + alone[suspect + 1 :])
         kept = counts.select(*(other for other in counts.names if other != name))
         others = _estimate(rest, rest_checks, kept, confidence)
@@ -139,7 +140,8 @@ def _estimate(
         elif device.noise.twirled:
             dispersions[index] = _pull(joint, index, confidence)
     wide = joint.widened(dispersions) if dispersions else joint
-    ends, warnings = [*joint.interval(confidence), *wide.interval(confidence)], []
+    ends = [*joint.interval(confidence), *wide.interval(confidence)]
+    warnings = []
     if verdict == "rejected":
         chance = " A true model is rejected in 1 run of 20." if (p_value or 0) > 0.001 else ""
         warnings.append(
@@ -241,15 +243,18 @@ def _device_fit(
     confidence: float,
     rejected: bool,
 ) -> DeviceFit:
-    device, alone = joint.devices[index], check.alone
+    device = joint.devices[index]
+    alone = check.alone
     if check.fails_alone:
         alone = alone.widened({0: _misfit(alone, 0, check, confidence)})
     own = (*check.alone.interval(confidence), *alone.interval(confidence))
     # Where devices disagree on θ, the joint fit would pass the disagreement off as noise.
     if rejected and check.alone.resolved:
-        (eta, readout), ends = check.alone.noises[0], alone.eta_interval(0, confidence)
+        eta, readout = check.alone.noises[0]
+        ends = alone.eta_interval(0, confidence)
     else:
-        (eta, readout), ends = joint.noises[index], wide.eta_interval(index, confidence)
+        eta, readout = joint.noises[index]
+        ends = wide.eta_interval(index, confidence)
     etas = (eta, *ends)
     low, high, amplitude = np.sin(
         QUARTER_TURN * np.array([min(own), max(own), check.alone.x])

@@ -67,7 +67,8 @@ class JointFit:
     """
 
     def __init__(self, devices: Sequence[DeviceData], span: Span = (0.0, 1.0)) -> None:
-        self.devices, self.span = tuple(devices), span
+        self.devices = tuple(devices)
+        self.span = span
         ladder = np.concatenate([device.ladder for device in devices])
         hits = np.concatenate([device.hits for device in devices])
         starts = np.cumsum([0, *(len(device.hits) for device in devices)])
@@ -91,7 +92,8 @@ class JointFit:
 
     def _polish(self) -> float:
         """The best point near the search's few best cells."""
-        cells, total = self.posterior, self.posterior.total
+        cells = self.posterior
+        total = self.posterior.total
         padded = np.concatenate([[np.inf], total, [np.inf]])
         dips = np.flatnonzero((total <= padded[:-2]) & (total <= padded[2:]))
         # The ends win a tie, so that amplitudes of 0 and 1 come out exact.
@@ -99,7 +101,8 @@ class JointFit:
         for cell in dips[np.argsort(total[dips])][:_PEAKS_POLISHED]:
             if total[cell] > total.min() + _POLISH_WITHIN:
                 break
-            middle, width = cells.middles[cell], cells.highs[cell] - cells.lows[cell]
+            middle = cells.middles[cell]
+            width = cells.highs[cell] - cells.lows[cell]
             low, high = np.clip((np.array(self.span) - middle) / width, -1, 1)
             best = minimize_scalar(
                 lambda step, x=middle, unit=width: self.deficits_at(x + step * unit).sum(),
@@ -158,10 +161,12 @@ class JointFit:
 
     def eta_interval(self, index: int, confidence: float) -> Span:
         """The profile-likelihood interval of one device's η, with θ and all other noise free."""
-        device, eta = self.devices[index], self.noises[index][0]
+        device = self.devices[index]
+        eta = self.noises[index][0]
         if not device.noise.fits_eta:
             return eta, eta
-        cells, limit = self.posterior, self.deficit + normal_quantile(confidence) ** 2 / 2
+        cells = self.posterior
+        limit = self.deficit + normal_quantile(confidence) ** 2 / 2
         near = np.flatnonzero(cells.total <= limit)
         near = near[:: len(near) // _ANGLES_FOR_ETA + 1]
         xs = np.append(cells.middles[near], self.x)

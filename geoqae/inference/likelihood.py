@@ -31,7 +31,8 @@ def ladder_table(
     """The table of a ladder with visibility V = (1−readout)(1−η)^(2n+1) (Labib, Sec. VII)."""
     calls = 2.0 * np.asarray(depths, dtype=float) + 1
     decay = calls * np.log1p(-np.asarray(eta, dtype=float)) + np.log1p(-np.asarray(readout))
-    lost, rest = -np.expm1(decay), np.asarray(floor, dtype=float)
+    lost = -np.expm1(decay)
+    rest = np.asarray(floor, dtype=float)
     columns = calls, np.asarray(shots, dtype=float), np.exp(decay), lost * rest, lost * (1 - rest)
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 

@@ -44,7 +44,8 @@ class Noise:
 
     def row(self, floor: float) -> list[float]:
         """This model in the columns of `geoqae.inference.search.noise_bounds`."""
-        rate, loss = to_rate(self.eta or 0.0), to_rate(self.readout or 0.0)
+        rate = to_rate(self.eta or 0.0)
+        loss = to_rate(self.readout or 0.0)
         rates = (0.0, to_rate(MAX_ETA)) if self.fits_eta else (rate, rate)
         losses = (0.0, to_rate(MAX_READOUT)) if self.readout is None else (loss, loss)
         return [*rates, *losses, floor, rate, self.uncertainty / (1 - (self.eta or 0.0))]
@@ -63,7 +64,8 @@ def noise_models(
     devices: Sequence[str], eta: EtaArgument, readout: ReadoutArgument
 ) -> dict[str, Noise]:
     """Reads the `eta` and `readout` arguments of a fit. Devices that a dict omits get defaults."""
-    etas, readouts = _each("eta", eta, devices, "fit"), _each("readout", readout, devices, 0.0)
+    etas = _each("eta", eta, devices, "fit")
+    readouts = _each("readout", readout, devices, 0.0)
     return {name: Noise(*_eta(etas[name]), _readout(readouts[name])) for name in devices}
 
 

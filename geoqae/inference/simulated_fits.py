@@ -25,7 +25,8 @@ def simulate_fits(
     Counts are drawn from the ladder table `truth`, and fitted with `model`, or with the truth.
     """
     rng = np.random.default_rng(seed)
-    thetas, fits = np.arcsin(rng.uniform(*amplitudes, trials)), np.empty(trials)
+    thetas = np.arcsin(rng.uniform(*amplitudes, trials))
+    fits = np.empty(trials)
     for start in range(0, trials, _BLOCK):
         part = slice(start, start + _BLOCK)
         hits = rng.binomial(

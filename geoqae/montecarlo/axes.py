@@ -63,7 +63,8 @@ class Continuous(Axis):
     """A frozen continuous scipy distribution. `limits` replace the cut."""
 
     def __init__(self, law: Any, limits: tuple[float, float] | None = None) -> None:
-        self._law, self._limits = law, limits
+        self._law = law
+        self._limits = limits
         self._support = tuple(float(end) for end in law.support())
 
     def size(self, cut: float) -> float:
@@ -179,11 +180,9 @@ class Discrete(Axis):
         else:
             distinct, owners = np.unique(kept, axis=0, return_inverse=True)
         masses = np.bincount(owners.ravel(), weights[weights > 0])
-        self._all, self._unbounded, self._limits = (
-            Cells(distinct, masses / masses.sum()),
-            unbounded,
-            limits,
-        )
+        self._all = Cells(distinct, masses / masses.sum())
+        self._unbounded = unbounded
+        self._limits = limits
         self._whole = bool((distinct == np.round(distinct)).all())
 
     @classmethod
@@ -196,7 +195,8 @@ class Discrete(Axis):
                 (table.xk + low - table.xk[0])[:, None].astype(float), table.pk, limits=limits
             )
         # Doubling is safer than isf, which sums term by term for heavy tails.
-        middle, reach = float(law.median()), 8
+        middle = float(law.median())
+        reach = 8
         while (
             max(law.pmf([middle - reach, middle + reach])) * reach > FAINTEST
             and 2 * reach < _MAX_SUPPORT
@@ -220,7 +220,8 @@ class Discrete(Axis):
                     f"The limits {self._limits} hold none of the distribution: move them."
                 )
             return inside
-        from_start, from_end = np.cumsum(masses), np.cumsum(masses[::-1])[::-1]
+        from_start = np.cumsum(masses)
+        from_end = np.cumsum(masses[::-1])[::-1]
         return (from_start > cut * self._unbounded[0]) & (from_end > cut * self._unbounded[1])
 
     def size(self, cut: float) -> float:

@@ -166,7 +166,8 @@ def _factor(part: Any, limits: tuple[float, float] | None) -> Factor:
 
 def _scipy_axis(law: Any, family: Any, limits: tuple[float, float] | None) -> Axis:
     try:
-        support, mean = np.asarray(law.support(), dtype=float), np.asarray(law.mean())
+        support = np.asarray(law.support(), dtype=float)
+        mean = np.asarray(law.mean())
     except TypeError:
         raise InputError(
             f"The distribution {family.name} needs its parameters: call it first."

@@ -41,7 +41,8 @@ def encode_values(loader: Circuit, register: tuple[int, ...], values: Floats) ->
 
     Using all of [0, 1] makes `span`, by which every error is multiplied, as small as it can be.
     """
-    offset, span = float(values.min()), float(np.ptp(values))
+    offset = float(values.min())
+    span = float(np.ptp(values))
     places = np.clip((values - offset) / (span or 1), 0, 1)
     angles = 2 * np.arcsin(np.sqrt(places))
     operations = (*loader.operations, Multiplexer(angles, loader.width, register))

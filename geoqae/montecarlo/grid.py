@@ -21,7 +21,8 @@ from geoqae.montecarlo.mesh import NO_MEAN, Mesh, Reference, Sample
 
 MAX_QUBITS = 20  # a table of a million values
 # The shares of the tolerance that the tails, and the grid, may take.
-_TAIL_SHARE, _GRID_SHARE = 0.1, 0.25
+_TAIL_SHARE = 0.1
+_GRID_SHARE = 0.25
 # The probabilities that may be cut from a tail: 3% to 1e-13, in half decades.
 _CUTS = [10.0 ** (-step / 2) for step in range(3, 27)]
 _DEFAULT_CUT = 1e-5  # with no tolerance to meet: 4.3σ of a normal variable
@@ -73,7 +74,8 @@ class GridChooser:
                 f"qubits must be a total, or one number for each of {len(self._axes)} axes."
             )
         cut, tail_error = self._cut(tolerance)
-        reference, sizes = Reference(self._mesh, cut), [axis.size(cut) for axis in self._axes]
+        reference = Reference(self._mesh, cut)
+        sizes = [axis.size(cut) for axis in self._axes]
 
         @cache
         def cells(index: int, bits: int, by_mass: bool = False) -> Cells:
@@ -101,10 +103,8 @@ class GridChooser:
         if isinstance(qubits, Sequence):
             return measured(qubits)
         bits = [0] * len(sizes)
-        grids, target = (
-            [measured(bits)],
-            max(_GRID_SHARE * (tolerance or 0), _ROOM_ABOVE_REFERENCE * reference.uncertainty),
-        )
+        grids = [measured(bits)]
+        target = max(_GRID_SHARE * (tolerance or 0), _ROOM_ABOVE_REFERENCE * reference.uncertainty)
         while sum(bits) < (qubits or most) and reference.deviation > 0:
             if (
                 not qubits

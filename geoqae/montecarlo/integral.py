@@ -44,7 +44,8 @@ class Integral(Estimate):
     @property
     def interval(self) -> Interval:
         """The interval of the integral: the statistical one, plus the grid's and tails' errors."""
-        (low, high), margin = self.statistical_interval, self.grid_error + self.tail_error
+        low, high = self.statistical_interval
+        margin = self.grid_error + self.tail_error
         return low - margin, high + margin
 
     @property

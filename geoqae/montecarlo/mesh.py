@@ -60,7 +60,8 @@ class Sample:
 
 class Mesh:
     def __init__(self, integrand: Integrand, factors: Sequence[Factor]) -> None:
-        self.integrand, self._factors = integrand, factors
+        self.integrand = integrand
+        self._factors = factors
         self.axes = [axis for factor in factors for axis in factor.axes]
         if len(self.axes) > MAX_AXES:
             raise InputError(
@@ -93,7 +94,8 @@ class Reference:
     def __init__(self, mesh: Mesh, cut: float) -> None:
         self._mesh = mesh
         self._points = _POINTS if mesh.integrand.vectorised else _POINTS // _FEWER_POINTS
-        samples, unresolved = [], 0.0
+        samples = []
+        unresolved = 0.0
         for replicate, count in enumerate(_CELLS):
             count = count if mesh.integrand.vectorised else count // _FEWER_CELLS
             self._cells = [
@@ -104,7 +106,8 @@ class Reference:
             unresolved = max(unresolved, self._unresolved(samples[-1]))
             if len(self._picks[0]) == math.prod(axis.size(cut) for axis in mesh.axes):
                 break  # every point was visited
-        self._last, means = samples[-1], [sample.mean for sample in samples]
+        self._last = samples[-1]
+        means = [sample.mean for sample in samples]
         self.mean = means[0] + float(np.mean(np.subtract(means, means[0])))
         self.uncertainty = _SPREAD_TO_BOUND * float(np.ptp(means)) + unresolved
         self.deviation = max(sample.deviation for sample in samples)
@@ -125,7 +128,8 @@ class Reference:
 
     def _unresolved(self, sample: Sample) -> float:
         """What may hide beyond the last cells, where f blows up at an end of the range."""
-        sizes, total = np.abs(sample.values - sample.mean) * sample.weights, 0.0
+        sizes = np.abs(sample.values - sample.mean) * sample.weights
+        total = 0.0
         for cells, pick in zip(self._cells, self._picks, strict=True):
             from_end = np.minimum(np.cumsum(cells.masses), np.cumsum(cells.masses[::-1])[::-1])
             last, before = (sizes[from_end[pick] < zone].sum() for zone in _END_ZONES)

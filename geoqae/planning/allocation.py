@@ -147,7 +147,8 @@ def allocate_schedule(
 
 def with_anchors(shares: list[Share], fleet: Fleet, everyone: bool, shots: int) -> list[Share]:
     """Adds the shallow rungs that a device needs to take part, and to show its own noise."""
-    top, result = max(share.depth for share in shares), list(shares)
+    top = max(share.depth for share in shares)
+    result = list(shares)
     for name, device in fleet.items():
         depths = {share.depth for share in shares if share.device == name}
         # Left to one or two depths, a device could not tell its noise from the amplitude.

@@ -51,7 +51,10 @@ class LadderSearch:
     """Finds the cheapest shares for the goal's epsilon, or else the most exact in its budget."""
 
     def __init__(self, fleet: Fleet, floor: float, goal: Goal, aim: Aim) -> None:
-        self._fleet, self._floor, self._goal, self._aim = fleet, floor, goal, aim
+        self._fleet = fleet
+        self._floor = floor
+        self._goal = goal
+        self._aim = aim
         self._everyone = goal.aim is None
         self._predictor = Predictor(fleet, floor, goal)
 
@@ -71,9 +74,11 @@ class LadderSearch:
             inflation = max(1.0, error / self._predictor.from_information(best.shares))
             # More shots cure ambiguity fast, so a large excess is made up in steps.
             if self._goal.epsilon is not None and inflation > 1.2 * best.inflation:
-                best.inflation, best.tries = 1.2 * best.inflation, best.tries + 1
+                best.inflation = 1.2 * best.inflation
+                best.tries = best.tries + 1
             else:
-                best.inflation, best.checks = inflation, best.checks + 1
+                best.inflation = inflation
+                best.checks = best.checks + 1
             heapq.heapreplace(heap, self._sized(best))
         best = min(heap, key=lambda candidate: (candidate.checks == 0, candidate.score))
         return self._kept(best) if self._goal.epsilon is not None else best.shares
@@ -151,7 +156,8 @@ class LadderSearch:
 
     def _use(self, shares: list[Share]) -> float:
         """The share of the tighter budget that is spent."""
-        queries, dollars = self._goal.queries, self._goal.dollars
+        queries = self._goal.queries
+        dollars = self._goal.dollars
         return max(
             sum(share.queries for share in shares) / queries if queries else 0.0,
             cost_of(shares, self._fleet, "dollars") / max(dollars, 1e-9)
@@ -175,13 +181,17 @@ class LadderSearch:
             return (epsilon / candidate.inflation / self._predictor.from_information(shares)) ** 2
 
         below = above = self._build(candidate, 0.0)
-        low, high, scale = 0.0, math.inf, float(least_shots(candidate.lead))
+        low = 0.0
+        high = math.inf
+        scale = float(least_shots(candidate.lead))
         for _ in range(14 if load(below) < 1 else 0):
             shares = self._build(candidate, scale)
             if (reached := load(shares)) < 1:
-                below, low = shares, scale
+                below = shares
+                low = scale
             else:
-                above, high = shares, scale
+                above = shares
+                high = scale
             if (
                 0.99 < reached < 1 if epsilon is None else 1 <= reached < 1.02
             ) or high < 1.005 * low:

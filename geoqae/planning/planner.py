@@ -102,7 +102,8 @@ def _within_range(goal: Goal, fleet: Fleet, floor: float, top: float, scale: int
     from geoqae.planning.prediction import Predictor
 
     low, high = map(math.asin, goal.amplitude_range or (0, 1))
-    predictor, name = Predictor(fleet, floor, goal), next(iter(fleet))
+    predictor = Predictor(fleet, floor, goal)
+    name = next(iter(fleet))
     deepest = max(device.deepest for device in fleet.values())
     for attempt in range(12):
         schedule = dense_ladder(min(top, deepest), scale, 0.1 / (high - low))
@@ -122,7 +123,8 @@ def _check_buildable(epsilon: float, top: float, fleet: Fleet) -> None:
         for name, d in fleet.items()
     }
     name = max(useful, key=useful.__getitem__)
-    device, built = fleet[name], max(each.deepest for each in fleet.values())
+    device = fleet[name]
+    built = max(each.deepest for each in fleet.values())
     if round(useful[name]) > built and device.gates and device.max_built_gates:
         gates = device.gates[0] + round(useful[name]) * device.gates[1]
         looser = f"use epsilon={_rounded_up(epsilon * top / built)} or more, " if built else ""
@@ -161,7 +163,8 @@ def _pooled(shares: list[Share]) -> list[Share]:
 
 
 def _notes(goal: Goal, fleet: Fleet, shares: list[Share], aim: Aim) -> list[str]:
-    used, notes = {share.device for share in shares}, []
+    used = {share.device for share in shares}
+    notes = []
     for name, device in fleet.items():
         if device.note:
             notes.append(f"{name}: {device.note}")

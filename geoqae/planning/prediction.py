@@ -21,8 +21,11 @@ class Predictor:
     """Predicts errors of the amplitude, at the goal's confidence, for one fleet."""
 
     def __init__(self, fleet: Fleet, floor: float, goal: Goal) -> None:
-        self._fleet, self._floor, self._confidence = fleet, floor, goal.confidence
-        self._known, self._promised = goal.amplitude_range, goal.epsilon is not None
+        self._fleet = fleet
+        self._floor = floor
+        self._confidence = goal.confidence
+        self._known = goal.amplitude_range
+        self._promised = goal.epsilon is not None
         self._range = goal.amplitude_range or (0.0, 1.0)
         self._slope = math.sqrt(1 - self._range[0] ** 2)  # the steepest that sin θ gets
         # Rare errors need more trials before their rate shows.
@@ -91,7 +94,8 @@ class Predictor:
     def _noise_penalty(self, shares: Sequence[Share]) -> float:
         """How much larger the error is for having to fit the noise, from the Fisher matrix."""
         thetas = np.arcsin(np.random.default_rng(0).uniform(*self._range, 200))
-        known, left = np.zeros(len(thetas)), np.zeros(len(thetas))
+        known = np.zeros(len(thetas))
+        left = np.zeros(len(thetas))
         for name in dict.fromkeys(share.device for share in shares):
             device = self._fleet[name]
             ladder = self._ladder([share for share in shares if share.device == name])

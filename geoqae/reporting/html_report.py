@@ -97,7 +97,8 @@ def _picture(plot: Callable[..., object], result: Estimate) -> str:
     from matplotlib.figure import Figure
 
     # A figure of its own leaves the user's pyplot state alone. As an image, its text is inert.
-    figure, buffer = Figure(figsize=(5.2, 3.9), layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=(5.2, 3.9), layout="constrained")
+    buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the font may lack a name's letters; the tables have them
         plot(result, figure.subplots())

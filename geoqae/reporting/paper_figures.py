@@ -81,7 +81,8 @@ def _ratio(figure: Figure, runs: Reproduction) -> None:
 
 
 def _aliasing(figure: Figure, runs: Reproduction) -> None:
-    ax, basins = figure.subplots(), np.geomspace(0.5, 100, 500)
+    ax = figure.subplots()
+    basins = np.geomspace(0.5, 100, 500)
     for ratio, rate in published.CATASTROPHIC.items():
         schedule = Schedule.geometric(128, ratio)
         ours = runs.study(schedule).catastrophic_rate
@@ -128,7 +129,9 @@ def _scaling(figure: Figure, runs: Reproduction) -> None:
 
 
 def _fan(figure: Figure, runs: Reproduction) -> None:
-    ax, scales, path = figure.subplots(), (1, 4, 16, 64, 256), []
+    ax = figure.subplots()
+    scales = (1, 4, 16, 64, 256)
+    path = []
     for step, cap in enumerate((16, 64, 256, 1024)):
         studies = [runs.study(Schedule.depth_limited(cap, scale)) for scale in scales]
         points = [(each.schedule.queries, each.error()) for each in studies]

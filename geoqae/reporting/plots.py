@@ -91,7 +91,8 @@ def hit_rates(result: Estimate, ax: Axes | None = None) -> Axes:
     """The measured hit rate at each depth, with the fitted curve."""
     ax = _axes(ax, "Hit rate (marks) and fit (lines, dashes)", "Grover depth", "hit rate")
     for each in _series(result):
-        rates, smoothed = each.hits / each.shots, (each.hits + 0.5) / (each.shots + 1)
+        rates = each.hits / each.shots
+        smoothed = (each.hits + 0.5) / (each.shots + 1)
         errors = np.sqrt(smoothed * (1 - smoothed) / each.shots) * (each.shots >= 5)
         ax.errorbar(
             each.depths, rates, errors, fmt=each.marker, color=each.colour, ms=4, label=each.label

@@ -121,7 +121,8 @@ def _device_tables(result: Estimate) -> list[Table]:
     ]
     compared = result.run is not None and "compare" in result.run.request
     if compared or any(device.eta_interval[1] > 0 for device in result.devices.values()):
-        noise, own = [], []
+        noise = []
+        own = []
         for name, d in result.devices.items():
             low, high = d.eta_interval
             eta = f"{d.eta:.3g} [{low:.3g}, {high:.3g}]" if high > low else f"{d.eta:.3g} (given)"
@@ -143,7 +144,9 @@ def _device_tables(result: Estimate) -> list[Table]:
 
 
 def _plan(plan: Plan) -> Summary:
-    schedule, level, devices = plan.schedule, f"{100 * plan.confidence:g}%", plan.devices
+    schedule = plan.schedule
+    level = f"{100 * plan.confidence:g}%"
+    devices = plan.devices
     facts = [
         (
             "epsilon",

@@ -29,7 +29,8 @@ def consent(plans: Sequence[Plan], max_cost: float | None) -> None:
                 "price_per_shot (0 if it is free)."
             )
         if total > max_cost + 1e-6:
-            fleet, instead = plans[0].capabilities, ""
+            fleet = plans[0].capabilities
+            instead = ""
             if len(plans) == 1 and all(device.priced for device in fleet.values()):
                 goal = replace(plans[0]._goal, schedule=None, epsilon=None, dollars=max_cost)
                 instead = f", or ask for less ({reachable(goal, fleet, plans[0].floor)})"

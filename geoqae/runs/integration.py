@@ -27,7 +27,8 @@ from geoqae.schedules.schedule import Schedule
 
 DEFAULT_TOLERANCE = 1e-3
 # The largest grid chosen unasked. Circuits of more than 2^12 gates are slow on any simulator.
-_MOST_ON_MODEL, _MOST_IN_CIRCUITS = 18, 9
+_MOST_ON_MODEL = 18
+_MOST_IN_CIRCUITS = 9
 
 
 @suggests_keywords

@@ -103,7 +103,8 @@ def _job_notes(ledger: Ledger) -> list[str]:
 
 def estimate_of(ledgers: Sequence[Ledger]) -> Estimate:
     """The fit of all that one run, or several of one problem, have collected."""
-    first, notes = ledgers[0].manifest, [note for ledger in ledgers for note in _job_notes(ledger)]
+    first = ledgers[0].manifest
+    notes = [note for ledger in ledgers for note in _job_notes(ledger)]
     entries, repeated = _distinct_entries(ledgers)
     counts = counts_of(entries)
     unfinished = [ledger for ledger in ledgers if ledger.in_state("waiting", "sending", "flying")]
@@ -123,7 +124,8 @@ def estimate_of(ledgers: Sequence[Ledger]) -> Estimate:
         notes.append(
             f"{plural(repeated, 'job')} repeat another run's seeded shots, and count once."
         )
-    (low, high), epsilon = result.amplitude_interval, first.request.get("epsilon")
+    low, high = result.amplitude_interval
+    epsilon = first.request.get("epsilon")
     if epsilon and not partial and result.guaranteed and high - low > 6 * epsilon:
         notes.append("The interval is much wider than was planned: trust the interval.")
     info = RunInfo(

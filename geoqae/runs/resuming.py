@@ -80,7 +80,8 @@ def cancel(folder: PathLike, backends: BackendSources | None = None) -> RunStatu
         backends: Those of its backends that were objects.
     """
     with opened(Path(folder)) as ledger:
-        named, failures = _backends(ledger, backends), []
+        named = _backends(ledger, backends)
+        failures = []
         _look_up(ledger, named)
         ledger.cancel()
         for entry in ledger.in_state("flying"):

@@ -63,7 +63,8 @@ def plan_on(
     judged = _stand_in() if problem is None else problem
     check_problem(judged)
     fleet = capabilities_by_name(backends, judged)
-    plans, key = {} if plans is None else plans, (judged.floor, *fleet.values())
+    plans = {} if plans is None else plans
+    key = (judged.floor, *fleet.values())
     if key not in plans:
         plans[key] = make_plan(goal, fleet, judged.floor)
     found = plans[key]

@@ -19,7 +19,8 @@ class DenseRule(NamedTuple):
 
     def rungs(self, max_depth: float, scale: float = 1) -> Iterator[tuple[int, int]]:
         """Yields (depth, shots) from the top down. Shallow depths come more than once."""
-        calls, k = 2.0 * max_depth + 1, 0
+        calls = 2.0 * max_depth + 1
+        k = 0
         depth = 1  # any depth above 0, to enter the loop
         while depth > 0 or calls >= 1:
             depth = max(round((calls - 1) / 2), 0)

@@ -100,8 +100,10 @@ def merged(rungs: Iterable[tuple[int, int]]) -> Schedule:
 
 
 def _powers(max_depth: int, ratio: float) -> set[int]:
-    top, ratio = whole("max_depth", max_depth, 0, MAX_DEPTH), real("ratio", ratio, 1.001)
-    depths, exponent = {0}, 0
+    top = whole("max_depth", max_depth, 0, MAX_DEPTH)
+    ratio = real("ratio", ratio, 1.001)
+    depths = {0}
+    exponent = 0
     while (depth := round(ratio**exponent)) <= top:
         depths.add(depth)
         exponent += 1

@@ -14,10 +14,8 @@ def single_anchor(max_depth: int, shots: int) -> Schedule:
 
 def pair_anchor(max_depth: int, shots: int, second: float = 0.8) -> Schedule:
     """The depth-limited ladder with `shots` more, shared by its cap and `second` times its cap."""
-    shots, lower = (
-        whole("shots", shots, 2, MAX_SHOTS),
-        round(real("second", second, 0, 1) * max_depth),
-    )
+    shots = whole("shots", shots, 2, MAX_SHOTS)
+    lower = round(real("second", second, 0, 1) * max_depth)
     return _anchored(max_depth, [(max_depth, shots - shots // 2), (lower, shots // 2)])
 
 

@@ -86,7 +86,8 @@ def chernoff_exponent(
 
     `theta` and `offset` broadcast against each other.
     """
-    ladder, rival = ladder_of(schedule, eta, floor), np.add(theta, offset)
+    ladder = ladder_of(schedule, eta, floor)
+    rival = np.add(theta, offset)
     p, q = hit_probabilities(ladder, theta), hit_probabilities(ladder, rival)
     overlap = np.sqrt(p * q) + np.sqrt((1 - p) * (1 - q))
     return np.asarray(-np.log(np.clip(overlap, TINY, 1)) @ np.array(schedule.shots))
@@ -108,12 +109,11 @@ def ziv_zakai_curve(
     The least error of telling a from a + 2h is averaged over `trials` simulated runs (App. B.3).
     """
     low, high = checked_range(amplitudes) or PAPER_RANGE
-    ladder, shots, trials = (
-        ladder_of(schedule, eta, floor),
-        np.array(schedule.shots),
-        whole("trials", trials, 1),
-    )
-    rng, gaps = np.random.default_rng(seed), 2 * np.atleast_1d(np.asarray(errors, dtype=float))
+    ladder = ladder_of(schedule, eta, floor)
+    shots = np.array(schedule.shots)
+    trials = whole("trials", trials, 1)
+    rng = np.random.default_rng(seed)
+    gaps = 2 * np.atleast_1d(np.asarray(errors, dtype=float))
     # One set of runs serves every gap, which keeps the curve smooth.
     true = low + (high - low) * (np.arange(trials) + rng.random(trials)) / trials
     hits = rng.binomial(shots, hit_probabilities(ladder, np.arcsin(true)))
@@ -147,7 +147,8 @@ def ziv_zakai_constant(
     seed: int = 0,
 ) -> float:
     """The least error times queries that any estimator can have at `confidence` (App. B.2)."""
-    tail, (low, high) = 1 - real("confidence", confidence, 0, 1, strict=True), amplitudes
+    tail = 1 - real("confidence", confidence, 0, 1, strict=True)
+    low, high = amplitudes
     start = 0.01 / math.sqrt(float(fisher_information(schedule)))
     errors = np.geomspace(min(start, (high - low) / 100), (high - low) / 2, 160)
     for _ in range(2):  # find the last crossing, then look at it closely

@@ -14,7 +14,8 @@ from geoqae.theory.bounds import fisher_information
 
 _ZOOM = np.linspace(-0.5, 0.5, 25)
 # Blocks of trials by grid points that stay in the cache.
-_TRIALS, _POINTS = 256, 1024
+_TRIALS = 256
+_POINTS = 1024
 
 
 def basin_width(schedule: Schedule) -> float:
@@ -35,7 +36,8 @@ def grid_fit(schedule: Schedule, hits: Integers, step: float | None = None) -> F
     """θ for each row of `hits`: the best grid point, a zoom on it, and a parabola."""
     step = step or paper_step(schedule)
     outcomes = np.hstack([hits, np.array(schedule.shots) - hits]).astype(float)
-    best, where = np.full(len(hits), -np.inf), np.zeros(len(hits))
+    best = np.full(len(hits), -np.inf)
+    where = np.zeros(len(hits))
     trials = [slice(start, start + _TRIALS) for start in range(0, len(hits), _TRIALS)]
     points = round(math.pi / 2 / step)
     for first in range(0, points, _POINTS):
@@ -51,7 +53,8 @@ def grid_fit(schedule: Schedule, hits: Integers, step: float | None = None) -> F
         scores = (_logs(schedule, where[part, None] + step * _ZOOM) @ outcomes[part, :, None])[
             ..., 0
         ]
-        peak, rows = scores.argmax(axis=1).clip(1, len(_ZOOM) - 2), np.arange(len(scores))
+        peak = scores.argmax(axis=1).clip(1, len(_ZOOM) - 2)
+        rows = np.arange(len(scores))
         left, middle, right = (scores[rows, peak + shift] for shift in (-1, 0, 1))
         vertex = 0.5 * (left - right) / np.minimum(left - 2 * middle + right, -TINY)
         where[part] += step * (_ZOOM[peak] + vertex.clip(-1, 1) / (len(_ZOOM) - 1))

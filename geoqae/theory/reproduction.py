@@ -49,7 +49,9 @@ class Reproduction:
     """Runs each study once. `quick` takes fewer trials than the paper."""
 
     def __init__(self, quick: bool, seed: int, executor: Executor | None = None) -> None:
-        self._quick, self._seed, self._executor = quick, seed, executor
+        self._quick = quick
+        self._seed = seed
+        self._executor = executor
         self._studies: dict[object, Study] = {}
 
     def study(
@@ -115,7 +117,8 @@ class Reproduction:
         ]
 
     def _depth_limited(self) -> list[Cell]:
-        cells, columns = [], ("queries", "ε95", "C̃68", "C̃95", "C̃99", "ε95/limit")
+        cells = []
+        columns = ("queries", "ε95", "C̃68", "C̃95", "C̃99", "ε95/limit")
         for (cap, scale), theirs in published.DEPTH_LIMITED.items():
             run = self.study(Schedule.depth_limited(cap, scale), 200_000)
             products = [run.error(level) * run.constant(level) * cap for level in CONFIDENCES]
@@ -129,7 +132,8 @@ class Reproduction:
         return cells
 
     def _noise(self) -> list[Cell]:
-        cells, columns = [], ("182 aware", "182 ignorant", "540 aware", "540 ignorant")
+        cells = []
+        columns = ("182 aware", "182 ignorant", "540 aware", "540 ignorant")
         for eta, theirs in published.NOISE.items():
             runs = [
                 self.study(Schedule.flagship(cap), 200_000, eta, assumed)
@@ -140,7 +144,8 @@ class Reproduction:
         return cells
 
     def _optimality(self) -> list[Cell]:
-        cells, schedule = [], Schedule.flagship(125)
+        cells = []
+        schedule = Schedule.flagship(125)
         for level, theirs in published.OPTIMALITY.items():
             bound = ziv_zakai_constant(
                 schedule, level, trials=20_000 if self._quick else 200_000, seed=self._seed
@@ -154,12 +159,12 @@ class Reproduction:
 
     def _grid(self) -> list[Cell]:
         """The reference is our certified search, where the paper takes a grid 64 times as fine."""
-        cells, rng, plain = [], np.random.default_rng(self._seed), Schedule.geometric(125)
+        cells = []
+        rng = np.random.default_rng(self._seed)
+        plain = Schedule.geometric(125)
         for scale, theirs in published.GRID.items():
-            schedule, basin = (
-                Schedule(plain.depths, scale * np.array(plain.shots)),
-                basin_width(plain),
-            )
+            schedule = Schedule(plain.depths, scale * np.array(plain.shots))
+            basin = basin_width(plain)
             true = rng.uniform(0.1, 0.9, 20_000 if self._quick else 100_000)
             hits = rng.binomial(
                 schedule.shots, hit_probabilities(ladder_of(schedule), np.arcsin(true))
@@ -169,10 +174,8 @@ class Reproduction:
             reference, *others = (
                 float(np.quantile(np.abs(np.sin(fit) - true), 0.95)) for fit in fits
             )
-            p, calls = (
-                hit_probabilities(ladder_of(schedule), exact),
-                2 * np.array(schedule.depths) + 1,
-            )
+            p = hit_probabilities(ladder_of(schedule), exact)
+            calls = 2 * np.array(schedule.depths) + 1
             curvature = (hits / (p + TINY) + (schedule.shots - hits) / (1 - p + TINY)) @ (
                 2 * calls**2
             )

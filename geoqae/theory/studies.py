@@ -51,7 +51,8 @@ class Study:
         The k-th smallest of a resample sits at a rank with a beta law, so ranks are drawn
         instead of whole resamples.
         """
-        ordered, trials = np.sort(self.errors), len(self.thetas)
+        ordered = np.sort(self.errors)
+        trials = len(self.thetas)
         k = min(max(math.ceil(real("confidence", confidence, 0, 1) * trials), 1), trials)
         ranks = np.random.default_rng(0).beta(k, trials - k + 1, _RESAMPLES) * trials
         low, high = np.quantile(ordered[ranks.astype(int).clip(max=trials - 1)], [0.025, 0.975])

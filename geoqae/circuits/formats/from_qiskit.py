@@ -13,7 +13,8 @@ from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls,
 
 def read_qiskit(circuit: Any, names: Sequence[Sequence[Hashable]] | None = None) -> CircuitBuilder:
     """`names` holds each qubit's label and aliases; a qubit with none is left out."""
-    builder, bits = CircuitBuilder(), {}
+    builder = CircuitBuilder()
+    bits = {}
     if names is None:
         names = [
             [index, qubit, *(f"{reg.name}[{i}]" for reg, i in circuit.find_bit(qubit).registers)]

@@ -90,7 +90,8 @@ def _qubit_names(text: str) -> list[list[Hashable]]:
     names: list[list[Hashable]] = []
     highest = max(map(int, re.findall(r"\$(\d{1,12})", text)), default=0)
     for match in _DECLARATION.finditer(text):
-        name, size = match.group(1) or match.group(4), match.group(2) or match.group(3)
+        name = match.group(1) or match.group(4)
+        size = match.group(2) or match.group(3)
         highest = max(highest, len(names) + int(size or 1))
         if highest > MAX_DECLARED_QUBITS:
             break
@@ -103,7 +104,8 @@ def _qubit_names(text: str) -> list[list[Hashable]]:
 
 def _refused_line(text: str, folder: Path) -> int:
     """Qiskit keeps no line numbers, so this bisects for the shortest start that is refused."""
-    ends, depth = [0], 0
+    ends = [0]
+    depth = 0
     for match in re.finditer(r"#pragma[^\n]*|[;{}]", text):
         depth += {"{": 1, "}": -1}.get(match.group(), 0)
         if depth == 0:

@@ -38,7 +38,8 @@ def synthesise(operations: Iterable[Operation], width: int, level: int = 0) -> l
     """One-qubit gates and CZs, on the same pairs of qubits. Levels above 1 may round angles."""
     with TRANSPILER_LOCK:
         circuit = _passes(level).run(to_qiskit(expanded(operations), width))
-    numbers, gates = {qubit: number for number, qubit in enumerate(circuit.qubits)}, []
+    numbers = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    gates = []
     for instruction in circuit.data:
         *controls, target = (numbers[qubit] for qubit in instruction.qubits)
         gates.append(Gate(Z if controls else instruction.matrix, (target,), tuple(controls)))

@@ -40,7 +40,8 @@ def _single(circuit: Any, matrix: Matrix, qubit: int) -> None:
 
 def _pair(circuit: Any, gate: Gate) -> None:
     # Qiskit's own synthesis of a matrix rounds small angles away; `fidelity=None` does not.
-    weyl, (first, second) = TwoQubitWeylDecomposition(gate.matrix, fidelity=None), gate.targets
+    weyl = TwoQubitWeylDecomposition(gate.matrix, fidelity=None)
+    first, second = gate.targets
     _single(circuit, weyl.K2l, first)
     _single(circuit, weyl.K2r, second)
     for turn, angle in ((circuit.rxx, weyl.a), (circuit.ryy, weyl.b), (circuit.rzz, weyl.c)):
@@ -51,7 +52,8 @@ def _pair(circuit: Any, gate: Gate) -> None:
 
 
 def _controlled(circuit: Any, gate: Gate) -> None:
-    controls, target = list(gate.controls), gate.targets[0]
+    controls = list(gate.controls)
+    target = gate.targets[0]
     if same(gate.matrix, X):
         circuit.mcx(controls, target)
         return

@@ -47,16 +47,22 @@ def _deviance_moments(shots: Floats, chances: Floats) -> tuple[float, float]:
     """The mean and variance of the deviance under a true model, summed exactly at few shots."""
     mean = variance = 0.0
     for j in range(len(shots)):
-        n, rare = round(shots[j]), min(chances[j], 1 - chances[j])
+        n = round(shots[j])
+        rare = min(chances[j], 1 - chances[j])
         if n * rare > _MANY_EXPECTED:
-            mean, variance = mean + 1, variance + 2
+            mean = mean + 1
+            variance = variance + 2
         elif rare > 0:
-            weight, first, second = math.exp(n * math.log1p(-rare)), 0.0, 0.0
+            weight = math.exp(n * math.log1p(-rare))
+            first = 0.0
+            second = 0.0
             for k in range(min(n, _MOST_SUMMED) + 1):
                 deviance = 2 * rung_deficit(float(n), float(k), rare, 1 - rare)
-                first, second = first + weight * deviance, second + weight * deviance**2
+                first = first + weight * deviance
+                second = second + weight * deviance**2
                 weight *= (n - k) / (k + 1) * rare / (1 - rare)
-            mean, variance = mean + first, variance + second - first**2
+            mean = mean + first
+            variance = variance + second - first**2
     return mean, variance
 
 
@@ -65,7 +71,8 @@ def deviance_test(ladder: Floats, hits: Floats, x: float, fitted: float) -> Test
 
     `fitted` parameters each take one from the mean. None if nothing is left to test.
     """
-    chances, shots = hit_probabilities(ladder, x * QUARTER_TURN), ladder[:, SHOTS].copy()
+    chances = hit_probabilities(ladder, x * QUARTER_TURN)
+    shots = ladder[:, SHOTS].copy()
     if len(hits) - fitted < _LEAST_MEAN:
         return None
     deviance = float(np.sum(signed_deviances(shots, hits, chances) ** 2))
@@ -89,16 +96,20 @@ def signed_deviances(shots: Floats, hits: Floats, chances: Floats) -> Floats:
 
 def spread_test(device: DeviceData) -> Test | None:
     """Pearson's test that repeated jobs at one depth share a hit rate. None without repeats."""
-    counts, (depths, shots, hits) = device.counts, device.pooled
+    counts = device.counts
+    depths, shots, hits = device.pooled
     taken = counts.shots > 0
     group = np.searchsorted(depths, counts.depths[taken])
-    jobs, rate = np.bincount(group), hits / shots
+    jobs = np.bincount(group)
+    rate = hits / shots
     variance_per_job = shots / jobs * rate * (1 - rate)
     usable = (jobs > 1) & (variance_per_job >= 1)  # below that, Pearson's law does not hold
     if not usable.any():
         return None
     rows = usable[group]
-    n, k, p = counts.shots[taken][rows], counts.hits[taken][rows], rate[group][rows]
+    n = counts.shots[taken][rows]
+    k = counts.hits[taken][rows]
+    p = rate[group][rows]
     statistic = float(np.sum((k - n * p) ** 2 / (n * p * (1 - p))))
     return chi_square(statistic, int(np.sum(jobs[usable] - 1)))
 
@@ -111,7 +122,8 @@ def angle_dispersion(
     This is the sandwich estimate, in which rows count by their information. The deep rows that
     decide θ are few, so the excess is stretched by Student's t.
     """
-    counts, theta = device.counts, x * QUARTER_TURN
+    counts = device.counts
+    theta = x * QUARTER_TURN
     ladder = ladder_table(counts.depths, counts.shots, noise[0], device.floor, noise[1])
     weights = rung_information(ladder, theta) + 1e-300
     weights /= weights.sum()
@@ -127,7 +139,8 @@ def angle_dispersion(
 
 def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> dict[str, Test]:
     """Likelihood-ratio tests of one more parameter each, against the device's own local fit."""
-    calls, shots = device.ladder[:, CALLS], device.ladder[:, SHOTS]
+    calls = device.ladder[:, CALLS]
+    shots = device.ladder[:, SHOTS]
     names = ["theta", "eta", "readout", "floor", "rotation"]
     start = np.array([x * QUARTER_TURN, to_rate(noise[0]), to_rate(noise[1]), device.floor, 0.0])
     # The bounds only keep each parameter meaningful. `unit` is about one standard error of each.

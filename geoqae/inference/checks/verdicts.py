@@ -167,7 +167,8 @@ def check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck]
 
 def _fitted(fit: JointFit, index: int) -> float:
     """The noise parameters that took up some misfit. One that rests at zero took none."""
-    noise, (eta, readout) = fit.devices[index].noise, fit.noises[index]
+    noise = fit.devices[index].noise
+    eta, readout = fit.noises[index]
     return float(noise.fits_eta and eta > 0) + float(noise.readout is None and readout > 0)
 
 

@@ -92,7 +92,8 @@ class Posterior:
         breaks = np.flatnonzero(self.lows[kept[1:]] > self.highs[kept[:-1]]) + 1
         peaks = []
         for cells in np.split(kept, breaks):
-            top, weight = cells[np.argmin(self.total[cells])], self.weights[cells].sum()
+            top = cells[np.argmin(self.total[cells])]
+            weight = self.weights[cells].sum()
             density = self.weights[top] / (self.highs[top] - self.lows[top])
             width = weight / density / math.sqrt(2 * math.pi)
             peaks.append(Peak(float(self.middles[top]), float(weight), float(width)))
@@ -101,7 +102,8 @@ class Posterior:
 
 def window_centre(ladder: Floats, hits: Floats) -> float:
     """The x whose window of ±2.8σ holds most likelihood (Labib, Sec. VIII)."""
-    starts, known = np.array([0, len(ladder)]), np.array([Noise(0.0).row(0.5)])
+    starts = np.array([0, len(ladder)])
+    known = np.array([Noise(0.0).row(0.5)])
     posterior = Posterior.from_cells(
         *find_cells(ladder, hits, starts, known, (0.0, 1.0), _WINDOW_RESOLUTION, _WINDOW_STEPS)
     )

@@ -59,7 +59,8 @@ def _derivatives(ladder: Floats, hits: Floats, x: float) -> tuple[float, float, 
     """The deficit at x, its slope and its curvature."""
     value = slope = curvature = 0.0
     for j in range(len(hits)):
-        calls, visibility = ladder[j, CALLS], ladder[j, VISIBILITY]
+        calls = ladder[j, CALLS]
+        visibility = ladder[j, VISIBILITY]
         misses = ladder[j, SHOTS] - hits[j]
         sin2, cos2 = fringe(calls * x)
         hit = max(ladder[j, HIT_BASE] + visibility * sin2, TINY)
@@ -97,8 +98,11 @@ def _least_curvature(ladder: Floats, hits: Floats, low: float, high: float) -> f
     """A lower bound on the deficit's curvature in an interval that holds no singularity."""
     total = 0.0
     for j in range(len(hits)):
-        calls, visibility = ladder[j, CALLS], ladder[j, VISIBILITY]
-        hit, miss, misses = ladder[j, HIT_BASE], ladder[j, MISS_BASE], ladder[j, SHOTS] - hits[j]
+        calls = ladder[j, CALLS]
+        visibility = ladder[j, VISIBILITY]
+        hit = ladder[j, HIT_BASE]
+        miss = ladder[j, MISS_BASE]
+        misses = ladder[j, SHOTS] - hits[j]
         if hit == 0 and miss == 0:  # the least of k/sin² + (N−k)/cos² over all angles
             total += calls**2 * (ladder[j, SHOTS] + 2 * math.sqrt(hits[j] * misses))
             continue
@@ -124,7 +128,8 @@ def _descend(
     """Safeguarded Newton's method on a convex interval, left as soon as it cannot beat `best`."""
     margin = max(_EDGE_MARGIN * (high - low), 4 * _ROUNDING)
     edge_untried = high - low > 4 * margin
-    x, at_edge = (low + high) / 2, False
+    x = (low + high) / 2
+    at_edge = False
     for _ in range(_NEWTON_STEPS):
         value, slope, curvature = _derivatives(ladder, hits, x)
         if value < best - _LEAST_GAIN:

@@ -44,7 +44,8 @@ def device_deficits(
     """Each device's deficit at x, with its noise at its best."""
     deficits = np.empty(len(noise))
     for d in range(len(noise)):
-        rungs, counts = ladder[starts[d] : starts[d + 1]], hits[starts[d] : starts[d + 1]]
+        rungs = ladder[starts[d] : starts[d + 1]]
+        counts = hits[starts[d] : starts[d + 1]]
         if _is_known(noise[d]):
             deficits[d] = deficit_at(rungs, counts, x)
         else:
@@ -59,7 +60,8 @@ def _bound(
     """A lower bound on the deficit, and the most information that uncertain devices could add."""
     total = information = 0.0
     for d in range(len(noise)):
-        rungs, counts = ladder[starts[d] : starts[d + 1]], hits[starts[d] : starts[d + 1]]
+        rungs = ladder[starts[d] : starts[d + 1]]
+        counts = hits[starts[d] : starts[d + 1]]
         if _is_known(noise[d]):
             total += least_deficit(rungs, counts, low, high, np.inf)
             continue
@@ -94,8 +96,10 @@ def find_cells(
     for d in range(len(noise)):
         if _is_known(noise[d]):
             known += ladder_information(ladder[starts[d] : starts[d + 1]])
-    cells, count = np.empty((128, 2 + len(noise))), 0
-    best, log_weight = np.inf, -np.inf
+    cells = np.empty((128, 2 + len(noise)))
+    count = 0
+    best = np.inf
+    log_weight = -np.inf
     open_low, open_high = 1.0, 0.0
     # Each entry is: −log of the most weight that it could hold, its bound on the deficit, the
     # most information of the uncertain devices, and its ends.
@@ -106,7 +110,8 @@ def find_cells(
         if -key < log_weight + _NEGLIGIBLE and bound >= best:
             continue
         step += 1
-        width, middle = high - low, (low + high) / 2
+        width = high - low
+        middle = (low + high) / 2
         standard_errors = width * QUARTER_TURN * math.sqrt(known + information)
         if step > max_steps:
             open_low, open_high = min(open_low, low), max(open_high, high)
@@ -121,11 +126,13 @@ def find_cells(
         if count == len(cells):
             cells = np.concatenate((cells, np.empty_like(cells)))
         deficits = device_deficits(ladder, hits, starts, noise, middle)
-        cells[count, 0], cells[count, 1] = low, high
+        cells[count, 0] = low
+        cells[count, 1] = high
         value = 0.0
         for d in range(len(noise)):
             cells[count, 2 + d] = deficits[d]
             value += deficits[d]
         count += 1
-        best, log_weight = min(best, value), np.logaddexp(log_weight, math.log(width) - value)
+        best = min(best, value)
+        log_weight = np.logaddexp(log_weight, math.log(width) - value)
     return cells[:count], open_low, open_high

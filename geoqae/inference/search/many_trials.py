@@ -69,7 +69,8 @@ def fit_many(
         raise unknown_name("rule", rule, ("ml", "window"))
     shots = np.asarray(schedule.shots)
     try:
-        rates, table = np.asarray(eta, dtype=float), np.asarray(hits, dtype=float)
+        rates = np.asarray(eta, dtype=float)
+        table = np.asarray(hits, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"hits and eta must be arrays of numbers ({error}).") from None
     if rates.shape not in ((), shots.shape) or not np.all((rates >= 0) & (rates < 1)):
@@ -94,7 +95,8 @@ def fit_trials(
     order = np.argsort(ladder[:, CALLS], kind="stable")  # shallow rungs prune first
     ladder = np.ascontiguousarray(ladder[order])
     trials = np.ascontiguousarray(np.asarray(hits)[:, order], dtype=float)
-    found, proven = np.empty(len(trials)), np.ones(len(trials), dtype=np.bool_)
+    found = np.empty(len(trials))
+    proven = np.ones(len(trials), dtype=np.bool_)
     if rule == "window":
 
         def work(part: slice) -> None:
@@ -179,7 +181,8 @@ def _fit_from_table(
             row = bounds[starts[j] + int(hits[j])]
             for cell in range(len(total)):
                 total[cell] += row[cell]
-        least, first = ranks[0], 0
+        least = ranks[0]
+        first = 0
         for cell in range(len(total)):
             least = min(least, ranks[cell])
         while ranks[first] != least:

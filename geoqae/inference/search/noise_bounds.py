@@ -82,7 +82,8 @@ def _box_bound(
     # How much the range of the noise, of the loss alone, and of θ each loosen the bound.
     noise_slack = loss_slack = angle_slack = 0.0
     for j in range(len(hits)):
-        calls, shots = ladder[j, CALLS], ladder[j, SHOTS]
+        calls = ladder[j, CALLS]
+        shots = ladder[j, SHOTS]
         most = math.exp(-loss_low - rate_low * calls)
         least = math.exp(-loss_high - rate_high * calls)
         # Each outcome takes the visibility that makes it likeliest.
@@ -174,7 +175,9 @@ def _best_loss(
         probe = high - _GOLDEN * (high - low)
         value = _deficit(ladder, hits, noise, fringes, rate, probe)
         if value < inside:
-            high, inner, inside = inner, probe, value
+            high = inner
+            inner = probe
+            inside = value
         else:
             low, high = high, probe
     return best if best[0] <= inside else (inside, inner)
@@ -191,7 +194,8 @@ def _best_in_box(
         return best
     offset = _rate_offset(ladder)
     low, high = math.log(box[0] + offset), math.log(box[1] + offset)
-    inner, inside = high, np.inf
+    inner = high
+    inside = np.inf
     for step in range(_RATE_STEPS):
         probe = high - _GOLDEN * (high - low) if step else low + _GOLDEN * (high - low)
         rate = max(math.exp(probe) - offset, box[0])
@@ -199,7 +203,9 @@ def _best_in_box(
         if value < best[0]:
             best = (value, rate, loss)
         if value < inside:
-            high, inner, inside = inner, probe, value
+            high = inner
+            inner = probe
+            inside = value
         else:
             low, high = high, probe
     return best
@@ -211,7 +217,8 @@ def profile(ladder: Floats, hits: Floats, noise: Floats, x: float) -> tuple[floa
     fringes = fringe_ranges(ladder, x, x)
     boxes = open_boxes(ladder, hits, noise, fringes, 0.0)
     first = boxes[0][2]
-    rate, loss = (first[0] + first[1]) / 2, (first[2] + first[3]) / 2
+    rate = (first[0] + first[1]) / 2
+    loss = (first[2] + first[3]) / 2
     value = _deficit(ladder, hits, noise, fringes, rate, loss)
     best = _best_in_box(ladder, hits, noise, fringes, hull(boxes, value))
     return best if best[0] <= value else (value, rate, loss)

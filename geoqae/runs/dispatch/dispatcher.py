@@ -94,7 +94,8 @@ class Dispatcher:
                 device_queue.jobs.append((ledger, entry))
                 self._total += 1
                 if device_queue.busy < device_queue.slots:
-                    device_queue.busy, self._threads = device_queue.busy + 1, self._threads + 1
+                    device_queue.busy = device_queue.busy + 1
+                    self._threads = self._threads + 1
                     threading.Thread(target=self._work, args=(device_queue,), daemon=True).start()
 
     def _work(self, device_queue: _DeviceQueue) -> None:
@@ -156,12 +157,15 @@ class Dispatcher:
 
     def _replacement(self, ledger: Ledger, entry: Entry, or_stalled: bool = False) -> list[Batch]:
         """The job's circuits on the best other device that can take them, or nothing."""
-        fleet, floor = ledger.manifest.capabilities, ledger.manifest.problem.floor
-        batch, offers = entry.batch, []
+        fleet = ledger.manifest.capabilities
+        floor = ledger.manifest.problem.floor
+        batch = entry.batch
+        offers = []
         shots = {depth: batch.depths.count(depth) * batch.shots for depth in batch.depths}
         wanted = shot_information(fleet[batch.device], max(shots), floor)
         for name, device in fleet.items():
-            device_queue, worth = self._queues[name], shot_information(device, max(shots), floor)
+            device_queue = self._queues[name]
+            worth = shot_information(device, max(shots), floor)
             usable = device_queue.failures_in_a_row < _MAX_FAILURES_IN_A_ROW and (
                 or_stalled or not device_queue.stalled
             )

@@ -69,7 +69,8 @@ class JobDriver:
         self._patience = 2 * self._device.retries + 2
 
     def deliver(self) -> Outcome:
-        entry, outcome = self._entry, None
+        entry = self._entry
+        outcome = None
         if self._ledger.damaged and self._at_stake and entry.state == "waiting":
             with contextlib.suppress(BackendError):  # its records may have been lost
                 self._attach(self._find())
@@ -116,7 +117,8 @@ class JobDriver:
             return "left" if self._entry.doubted else "failed"
         if not self._context.commit(self._ledger, self._entry):
             return "left"
-        job, offload = self._job, self._context.offload
+        job = self._job
+        offload = self._context.offload
         # An executor may run a task twice after a crash, so it never gets a purchase.
         offloaded = offload and self._direct and not self._at_stake
         submit = (
@@ -188,8 +190,10 @@ class JobDriver:
         return None
 
     def _follow(self) -> Outcome | None:
-        handle, timeout = self._entry.handle, self._device.timeout
-        started, cancelled = time.monotonic(), False
+        handle = self._entry.handle
+        timeout = self._device.timeout
+        started = time.monotonic()
+        cancelled = False
         try:
             while (status := self._ask(partial(self._backend.status, handle))) == "pending":
                 waited = time.monotonic() - started
@@ -204,7 +208,8 @@ class JobDriver:
                     if not self._at_stake:
                         self._fail("stalled", pause=False)
                         return "stalled"
-                    cancelled, timeout = True, waited + max(timeout, _LEAST_CANCEL_SECONDS)
+                    cancelled = True
+                    timeout = waited + max(timeout, _LEAST_CANCEL_SECONDS)
                 shortest = BACKOFF_SECONDS if self._at_stake else BACKOFF_SECONDS / 20
                 self._context.stop.wait(min(max(waited / 20, shortest), _LONGEST_PAUSE))
             return self._collect(handle, status == "failed", cancelled)

@@ -23,7 +23,8 @@ def _checksum(record: Record) -> int:
 
 def read_records(folder: Path) -> tuple[list[Record], int]:
     """The whole records, and the number of torn or damaged lines between them."""
-    records, damaged = [], 0
+    records = []
+    damaged = 0
     path = folder / FILE_NAME
     for line in filter(bytes.strip, path.read_bytes().splitlines() if path.exists() else []):
         try:
@@ -81,7 +82,8 @@ class Journal:
         lines = "".join(
             json.dumps({**record, "crc": _checksum(record)}) + "\n" for record in records
         )
-        data, self._separator = self._separator + lines.encode(), b"\n"
+        data = self._separator + lines.encode()
+        self._separator = b"\n"
         while data:
             data = data[self._file.write(data) :]
         os.fsync(self._file.fileno())

@@ -63,10 +63,14 @@ class Ledger:
     """
 
     def __init__(self, manifest: Manifest, folder: Path | None, journal: Journal | None) -> None:
-        self.manifest, self.folder, self._journal = manifest, folder, journal
+        self.manifest = manifest
+        self.folder = folder
+        self._journal = journal
         self.entries: dict[str, Entry] = {}
         self.prices = dict(manifest.capabilities)
-        self.spent, self._held, self.cancelled = 0.0, 0.0, False
+        self.spent = 0.0
+        self._held = 0.0
+        self.cancelled = False
         self.agreed = sum(map(self.price, manifest.batches))
         self.lock = threading.RLock()
         self._closed = False
@@ -98,7 +102,8 @@ class Ledger:
 
     def hold(self, entry: Entry, dollars: float) -> None:
         with self.lock:
-            self._held, entry.held = self._held + dollars - entry.held, dollars
+            self._held = self._held + dollars - entry.held
+            entry.held = dollars
 
     def record(self, entry: Entry, *events: Record) -> list[Entry]:
         """Stores events of one job, and returns the jobs that they add."""
@@ -152,28 +157,38 @@ class Ledger:
             self.agreed = record.get("dollars", self.agreed)
             self.cancelled |= record["event"] == "cancel"
             return []
-        entry, event = self.entries.get(record["job"]), record["event"]
+        entry = self.entries.get(record["job"])
+        event = record["event"]
         if entry is None or entry.state == "done":
             return []
-        entry.purchase, entry.reason = record["purchase"], record.get("reason", "")
+        entry.purchase = record["purchase"]
+        entry.reason = record.get("reason", "")
         if event in ("intent", "handle", "result") and not entry.charge:
             entry.charge = record.get("dollars", self.price(entry.batch))
             self.spent += entry.charge
         if event == "intent":
             entry.state = "sending"
         elif event == "handle":
-            entry.state, entry.handle, entry.doubted = "flying", record["handle"], False
+            entry.state = "flying"
+            entry.handle = record["handle"]
+            entry.doubted = False
         elif event == "result":
-            entry.state, entry.handle, entry.rows = "done", "", tuple(map(tuple, record["rows"]))
+            entry.state = "done"
+            entry.handle = ""
+            entry.rows = tuple(map(tuple, record["rows"]))
         elif event == "refused":
             entry.state = "waiting"
             if not entry.doubted:
-                self.spent, entry.charge = self.spent - entry.charge, 0.0
+                self.spent = self.spent - entry.charge
+                entry.charge = 0.0
         elif event == "absent":
-            entry.state, entry.doubted = "waiting", True
+            entry.state = "waiting"
+            entry.doubted = True
         elif event in ("failed", "resend"):  # a job sent again in doubt keeps its token
-            entry.state, entry.purchase = "waiting", entry.purchase + (event == "failed")
-            entry.charge, entry.doubted = 0.0, False
+            entry.state = "waiting"
+            entry.purchase = entry.purchase + (event == "failed")
+            entry.charge = 0.0
+            entry.doubted = False
         else:
             entry.state = event
         tried = (*entry.tried, entry.batch.device)
