@@ -77,7 +77,7 @@ class NativeCompiler:
         self, problem: Problem, count_moments: bool = False, **fields: Any
     ) -> Capabilities:
         """The device's `fields`, with the sizes and the noise that compilation predicts."""
-        circuits = [self.circuit(problem, depth, None) for depth in range(4)]
+        circuits = [self.circuit(problem, depth, 0) for depth in range(4)]
         gates = [circuit.gates for circuit in circuits]
         sizes = [len(each.moments() if count_moments else each.gates) for each in circuits]
         pairs = [sum(len(gate.qubits) == 2 for gate in each) for each in gates]

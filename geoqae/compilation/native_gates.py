@@ -12,7 +12,7 @@ from qiskit.synthesis import TwoQubitWeylDecomposition
 from geoqae._validation import Matrix
 from geoqae.circuits.circuit import I2, Gate, X, Y, Z, euler_angles, rotation
 from geoqae.compilation.compiler import Compiled
-from geoqae.compilation.twirling import frames, readout_flips
+from geoqae.compilation.twirling import frames, pulse_reversals, readout_flips
 
 PI = math.pi
 _Steps = list[tuple[str, tuple[float, ...]]]
@@ -87,10 +87,10 @@ class NativeCircuit(NamedTuple):
 def native_circuit(compiled: Compiled, depth: int, twirl_seed: int | None) -> NativeCircuit:
     """The circuit of one depth, twirled unless the seed is None.
 
-    Which gates it has, and where, depends on neither the angles nor the seed. So its size is
-    known in advance, and all instances meet the same noise.
+    Which gates it has, and where, depends on neither the angles nor the seed's value. So its size
+    is known in advance, and all instances meet the same noise.
     """
-    writer = _Writer(compiled)
+    writer = _Writer(compiled, twirl_seed)
     draws = frames(twirl_seed)
     sites = compiled.sites
     for part in chain([compiled.head], repeat(compiled.block, depth), [compiled.tail]):
@@ -132,19 +132,22 @@ def _wrap(angle: float) -> float:
     return math.remainder(angle, 2 * PI)
 
 
-def _z_rotation(family: str, angle: float) -> _Steps:
+def _z_rotation(family: str, angle: float, reverse: bool) -> _Steps:
     """Where Z rotations are not native, two half turns about different axes make one."""
+    axes = PI * reverse, PI * reverse + angle / 2
     if family == "prx":
-        return [("prx", (PI, 0.0)), ("prx", (PI, angle / 2))]
+        return [("prx", (PI, axis)) for axis in axes]
     if family == "gpi":
-        return [("gpi", (0.0,)), ("gpi", (angle / 2,))]
+        return [("gpi", (axis,)) for axis in axes]
     return [("rz", (angle,))]
 
 
 class _Writer:
     """Gathers each qubit's one-qubit gates into one matrix until a native gate is due."""
 
-    def __init__(self, compiled: Compiled) -> None:
+    def __init__(self, compiled: Compiled, twirl_seed: int | None) -> None:
+        self._twirled = twirl_seed is not None
+        self._reversals = pulse_reversals(twirl_seed)
         self.gates: list[NativeGate] = []
         self._target = compiled.target
         self._waiting = dict.fromkeys(compiled.sites, I2)
@@ -173,6 +176,9 @@ class _Writer:
     def flush(self, qubit: int, keep_z: bool = True) -> None:
         """Writes the waiting matrix. Its last Z rotation stays waiting if what follows allows."""
         theta, phi, lam, _ = euler_angles(self._waiting[qubit])
+        reverse = next(self._reversals)
+        if reverse:  # the same gate, in which each quarter turn goes the other way
+            theta, phi, lam = -theta, phi + PI, lam + PI
         family = self._target.family
         steps: _Steps
         if family == "rx_rz":
@@ -181,6 +187,15 @@ class _Writer:
         elif family == "sx_rz":
             steps = [("rz", (lam,)), ("sx", ()), ("rz", (theta - PI,)), ("sx", ())]
             z = phi + PI
+        elif family in ("prx", "phased_xz") and self._twirled:
+            # One pulse of a free angle cannot be reversed, so a twirled circuit takes two.
+            pulses = [(PI / 2, -lam), (PI / 2, PI - theta - lam)]
+            z = phi + theta + lam
+            steps = [("prx", pulse) for pulse in pulses]
+            if family == "phased_xz":
+                steps = [(family, (*pulses[0], 0.0)), (family, (*pulses[1], z))]
+                z = 0.0
+                keep_z = True
         elif family == "prx":
             steps = [("prx", (theta, PI / 2 - lam))]
             z = phi + lam
@@ -196,7 +211,7 @@ class _Writer:
             z = 0.0
             keep_z = True
         if not keep_z:
-            steps = steps + _z_rotation(family, z)
+            steps = steps + _z_rotation(family, z, reverse)
             z = 0.0
         self.gates += [
             NativeGate(name, (qubit,), tuple(map(_wrap, angles))) for name, angles in steps

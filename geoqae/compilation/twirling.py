@@ -27,6 +27,16 @@ def frames(seed: int | None) -> Iterator[Frame]:
         yield from (_FRAMES[draw] for draw in draws)
 
 
+def pulse_reversals(seed: int | None) -> Iterator[bool]:
+    """Whether each one-qubit gate takes its pulses the other way round; never if `seed` is None.
+
+    A pulse that turns too far then errs to either side equally often, and moves θ no more.
+    """
+    rng = np.random.default_rng([seed or 0, 3])
+    while True:
+        yield from [False] if seed is None else (rng.random(256) < 0.5).tolist()
+
+
 def readout_flips(seed: int | None, bits: int) -> list[int]:
     """Which measured bits are inverted before readout, to even out its bias towards 0.
 

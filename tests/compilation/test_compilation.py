@@ -12,6 +12,7 @@ from geoqae.backends.native_compiler import NativeCompiler
 from geoqae.compilation.compiler import compile_problem, entanglers
 from geoqae.compilation.native_gates import ENTANGLERS, native_circuit
 from geoqae.compilation.target import Target
+from pulse_errors import angle_shift
 from support import amplified, coin, example
 
 LINE = [(q, q + 1) for q in range(7)]
@@ -92,7 +93,7 @@ def test_repeats_are_never_merged_and_twirling_changes_no_gate_count(problem):
 def test_twirls_differ_from_repeat_to_repeat():
     gates = native_circuit(compile_problem(example(), target(GRID, "phased_xz")), 30, 5).gates
     per_repeat = np.array(
-        [gate.angles[0] for gate in gates if gate.angles][4 : 4 + 4 * 25]
+        [gate.angles[1] for gate in gates if gate.angles][4 : 4 + 4 * 25]
     ).reshape(25, 4)
     assert len(np.unique(per_repeat.round(6), axis=0)) > 5
 
@@ -132,3 +133,14 @@ def test_a_cheaper_first_control_prepares_the_same_state(seed):
     circuit.h(range(3))
     found = chance(NativeCompiler(target(LINE)), gq.Problem(circuit, [0, 1, 2]), 2, seed)
     assert found == pytest.approx(amplified(Statevector(circuit).probabilities()[7], 2), abs=1e-7)
+
+
+@pytest.mark.parametrize("family", ["rx_rz", "sx_rz", "prx", "gpi", "phased_xz"])
+@pytest.mark.parametrize("problem", [coin(0.31), example()], ids=["one qubit", "two qubits"])
+def test_pulses_that_turn_too_far_do_not_move_theta(family, problem):
+    theta, device = math.asin(math.sqrt(0.31)), target(LINE[:1], family)
+    twirled, _ = angle_shift(NativeCompiler(device), problem, theta, 0.005, 40, 6)
+    assert abs(twirled) < 4e-4
+    if family in ("prx", "phased_xz") and problem.width == 1:  # one pulse of a free angle does
+        plain, _ = angle_shift(NativeCompiler(device, twirl=False), problem, theta, 0.005, 40, 1)
+        assert abs(plain) > 2e-3
