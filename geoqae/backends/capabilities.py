@@ -1,12 +1,15 @@
 """What a device can take, and what it charges."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from geoqae._validation import MAX_DEPTH, MAX_SHOTS
+from geoqae.inference.noise import Noise
 
 Kind = Literal["model", "simulator", "emulator", "hardware", "external"]
+
+_CALIBRATION_ERROR = 2  # times its own size: a calibration misses idle errors, and goes stale
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,3 +95,17 @@ class Capabilities:
         if limit is None or self.gates is None:
             return MAX_DEPTH
         return math.floor((limit - self.gates[0]) / max(self.gates[1], 1))
+
+
+def expected_noise(device: Capabilities) -> Noise:
+    """What the fit assumes of a device by default: its noise is fitted unless there is none."""
+    local = not device.at_stake and device.kind in ("simulator", "external")
+    noise = Noise(
+        eta=device.eta,
+        uncertainty=min(_CALIBRATION_ERROR * (device.eta or 0.0), 1),
+        readout=device.readout,
+        readout_uncertainty=min(_CALIBRATION_ERROR * device.readout, 1),
+        twirled=device.twirled,
+        exact=device.kind == "model" or (local and device.noiseless),
+    )
+    return replace(noise, gates=noise.fits_eta and not noise.exact)

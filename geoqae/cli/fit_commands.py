@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 import geoqae as gq
 from geoqae.cli import flags
-from geoqae.errors import InputError
 
 
 def _reported(result: "gq.Estimate", path: Path | None) -> "gq.Estimate":
@@ -20,27 +19,26 @@ def _reported(result: "gq.Estimate", path: Path | None) -> "gq.Estimate":
 
 def fit(
     source: Annotated[
-        Path, Argument(metavar="COUNTS", help="A CSV, TSV or JSON file, or a run's folder.")
+        Path, Argument(metavar="COUNTS", help="A file of counts, or a run's folder.")
     ],
     noise: flags.NoiseFlags,
     file: flags.CountsFileFlags,
     confidence: flags.Confidence = None,
     amplitude_range: flags.AmplitudeRange = None,
+    level: flags.Level = None,
+    exact: flags.Exact = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write report.html here.")] = None,
 ) -> "gq.Estimate":
     """Fit counts that are already measured. By default, each device's noise is fitted too."""
-    keywords = noise.keywords() | file.keywords()
-    keywords |= flags.given(
-        confidence=confidence, amplitude_range=flags.parse_range(amplitude_range)
+    known_range = flags.parse_range(amplitude_range)
+    keywords = noise.keywords() | flags.given(
+        confidence=confidence, amplitude_range=known_range, level=level, exact=exact
     )
-    if not source.is_dir():
-        result = gq.fit(file.read(source), **keywords)
-    elif keywords and keywords != {"confidence": 0.95}:
-        raise InputError(
-            f"A run is fitted as it was planned: for other options, fit {source / 'counts.csv'}."
-        )
+    if source.is_dir():
+        flags.refuse("is for a file of counts, and a run's folder needs none", **vars(file))
+        result = gq.merge(source, **keywords)
     else:
-        result = gq.merge(source)
+        result = gq.fit(file.read(source), **keywords, **file.keywords())
     return _reported(result, out and out / "report.html")
 
 
@@ -58,14 +56,16 @@ def compare(
     shots: Annotated[int | None, Option(help="The shots at each depth. Default: 400.")] = None,
     max_depth: flags.MaxDepth = None,
     confidence: flags.Confidence = None,
+    exact: flags.Exact = None,
 ) -> "gq.Estimate":
     """Measure each device's noise, and test the depolarizing model on it."""
-    if source.is_dir():
-        return gq.merge(source)
-    if not running.backend and not source.suffix.lower().startswith(".qasm"):
-        return fit(source, noise, file, confidence, out=running.out)
+    if source.is_dir() or not (running.backend or source.suffix.lower().startswith(".qasm")):
+        for_a_run = {**vars(problem), **vars(running), "out": None, "level": None}
+        reason = "is for running a circuit, but these counts are already measured"
+        flags.refuse(reason, **for_a_run, shots=shots, max_depth=max_depth)
+        return fit(source, noise, file, confidence, None, running.level, exact, running.out)
     flags.refuse("is for counts, and a circuit needs none", **vars(file))
-    ladder = flags.given(shots=shots, max_depth=max_depth, confidence=confidence)
+    ladder = flags.given(shots=shots, max_depth=max_depth, confidence=confidence, exact=exact)
     with running.keywords() as keywords:
         return gq.compare(problem.problem(source), **ladder, **noise.keywords(), **keywords)
 

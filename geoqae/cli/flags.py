@@ -36,6 +36,12 @@ MaxCost = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 NoWait = Annotated[bool, Option("--no-wait", help="Leave jobs in the devices' queues, and return.")]
+Level = Annotated[
+    float | None, Option(help="The verdict is 'rejected' below this p-value. Default: 0.01.")
+]
+Exact = Annotated[
+    float | None, Option(metavar="PROBABILITY", help="The true probability, to show any bias.")
+]
 _Column = Annotated[str | None, Option(metavar="HEADER", help="The file's header for this column.")]
 
 
@@ -109,6 +115,13 @@ class NoiseFlags:
         list[str] | None,
         Option(metavar="[DEVICE=]fit|NUMBER", help="The contrast lost in preparation and readout."),
     ] = None
+    noise: Annotated[
+        str | None,
+        Option(
+            metavar="gates|depolarizing",
+            help="The model behind the interval. Default: gates, wherever eta is not known.",
+        ),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         parsed = {
@@ -127,6 +140,7 @@ class RunFlags:
     ] = None
     max_cost: MaxCost = None
     scheduler: Scheduler = None
+    level: Level = None
 
     @contextlib.contextmanager
     def keywords(self) -> Iterator[dict[str, Any]]:
@@ -138,6 +152,7 @@ class RunFlags:
                 "out": self.out,
                 "max_cost": self.max_cost,
                 "executor": executor,
+                "level": self.level,
             }
 
 

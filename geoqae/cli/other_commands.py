@@ -75,7 +75,7 @@ def backends() -> _Output:
     """List the backend strings, and what each needs."""
     from geoqae.backends.options import COMMON
     from geoqae.backends.registry import available
-    from geoqae.reporting.tables import Summary, Table
+    from geoqae.reporting.summary import Summary, Table
     from geoqae.reporting.terminal import as_text
 
     found = available()
@@ -102,7 +102,7 @@ def reproduce(
 ) -> _Output:
     """Recompute the paper's tables and draw its figures, ours beside the published values."""
     from geoqae.reporting.paper_figures import comparison_tables, draw_figures
-    from geoqae.reporting.tables import Summary
+    from geoqae.reporting.summary import Summary
     from geoqae.reporting.terminal import as_text
     from geoqae.theory.reproduction import Reproduction
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from geoqae._display import Displayed
 from geoqae.counts.counts import Counts
 from geoqae.inference.checks.verdicts import Verdict
+from geoqae.inference.noise import NoiseModel
 
 FORMAT_VERSION = 1
 Interval = tuple[float, float]
@@ -40,10 +41,17 @@ class DeviceFit:
         explanation: The likely cause of a rejection, or why the counts cannot tell.
         amplitude: The estimate from its counts alone.
         amplitude_interval: That estimate's interval.
-        best_depth: The depth with most information for a query; None if deeper is always better.
+        best_depth: The depth with most information for a query; None if deeper is always better,
+            or if the counts leave η open.
         share: Its share of the information about θ.
         shots: The shots that it took.
         queries: The queries that it took.
+        noise: The model behind its intervals: "gates" or "depolarizing".
+        departure: How its counts depart from the depolarizing curve, and how far, in words.
+        finest_error: The least error of the probability that it can give for this circuit, however
+            many shots it takes. None if only the shots limit it, or its counts cannot tell.
+        bias: How many standard errors its own estimate lies above the exact probability, if that
+            is known.
     """
 
     eta: float
@@ -58,6 +66,10 @@ class DeviceFit:
     share: float
     shots: int
     queries: int
+    noise: NoiseModel = "depolarizing"
+    departure: str = ""
+    finest_error: float | None = None
+    bias: float | None = None
 
 
 @dataclass(frozen=True)
@@ -96,7 +108,7 @@ class Estimate(Displayed):
         counts: All counts that were fitted.
         floor: The hit rate of the fully mixed state.
         verdict: Whether the depolarizing model is "consistent" with the counts, "rejected" at
-            the 5% level, or "inconclusive".
+            the level asked for, or "inconclusive".
         p_value: The p-value behind the verdict.
         devices: Each device's noise, own estimate and verdict.
         warnings: All that a reader of the interval should know, in sentences.
@@ -105,6 +117,7 @@ class Estimate(Displayed):
         without_suspect: The estimate from those others.
         partial: Whether some planned circuits are missing.
         run: How the counts were got, if geoqae ran them.
+        exact: The true probability, if it was given or simulated.
     """
 
     theta: float
@@ -123,6 +136,9 @@ class Estimate(Displayed):
     run: RunInfo | None = None
     # Angles and their log-likelihood below the maximum, for the plots.
     _curve: tuple[tuple[float, ...], tuple[float, ...]] = field(default=((), ()), compare=False)
+    exact: float | None = None
+    _guaranteed: bool = True
+    _systematic_share: float = 0.0
 
     @property
     def amplitude(self) -> float:
@@ -147,8 +163,25 @@ class Estimate(Displayed):
 
     @property
     def guaranteed(self) -> bool:
-        """False after a rejection: the interval is then widened, but rests on a wrong model."""
-        return self.verdict != "rejected"
+        """Whether the interval can be relied on: its model fits, and the counts determine θ."""
+        allows_misfit = any(device.noise == "gates" for device in self.devices.values())
+        fits = self.verdict == "consistent" or (self.verdict == "rejected" and allows_misfit)
+        return self._guaranteed and fits
+
+    @property
+    def systematic_error(self) -> float:
+        """The half-width of the interval that would be left with endless shots at these depths."""
+        return self._half_width * self._systematic_share
+
+    @property
+    def statistical_error(self) -> float:
+        """The rest of the half-width. The squares of the two errors add up to its square."""
+        return self._half_width * math.sqrt(1 - self._systematic_share**2)
+
+    @property
+    def _half_width(self) -> float:
+        low, high = self.probability_interval
+        return (high - low) / 2
 
     @property
     def queries(self) -> int:
@@ -165,7 +198,7 @@ class Estimate(Displayed):
         plain = (
             "amplitude probability theta amplitude_interval probability_interval theta_interval "
             "confidence queries oracle_calls floor verdict p_value guaranteed partial "
-            "warnings suspect"
+            "warnings suspect statistical_error systematic_error exact"
         )
         return {
             "format_version": FORMAT_VERSION,

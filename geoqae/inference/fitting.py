@@ -1,36 +1,58 @@
-"""From counts to an estimate with an interval and a verdict."""
+"""From counts to an estimate with an interval and a verdict.
+
+These answer two questions. The verdict says whether the depolarizing model describes the counts.
+The interval rests on each device's own noise model, which may be wider, and is guaranteed if that
+model fits and the counts determine θ. So the counts are fitted and tested under both.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-import numpy as np
-
+from geoqae._keywords import gathered, suggests_keywords
 from geoqae._validation import checked_range, real
 from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
-from geoqae.inference.checks.misfit import angle_dispersion, spread_test
-from geoqae.inference.checks.verdicts import (
-    DeviceCheck,
-    check_devices,
-    find_suspect,
-    overall_p_value,
-    reason_inconclusive,
-    rejects,
-    verdict_of,
-)
+from geoqae.inference.checks.cautions import cautions, suspect_note
+from geoqae.inference.checks.scatter import with_scatter
+from geoqae.inference.checks.verdicts import DEFAULT_LEVEL, EXACT_LEVEL, ModelCheck, check_model
 from geoqae.inference.device_data import DeviceData
-from geoqae.inference.estimate import DeviceFit, Estimate, Interval, Rival
-from geoqae.inference.information import best_depth
+from geoqae.inference.device_fit import device_fit
+from geoqae.inference.estimate import Estimate, Interval
+from geoqae.inference.intervals.systematic import systematic_share
+from geoqae.inference.intervals.widening import far_rivals, widened_for_misfit
 from geoqae.inference.joint_fit import JointFit, span_of
 from geoqae.inference.likelihood import QUARTER_TURN
-from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
+from geoqae.inference.noise import EtaArgument, Noise, NoiseModel, ReadoutArgument, with_choices
 
 MAX_DEVICES = 500
 MAX_RUNGS = 20_000
-_RIVAL_WEIGHT = 0.01
+_OUTSIDE_RANGE = 5  # in log-likelihood: a better fit outside a known range is no longer chance
 
 
+@dataclass(frozen=True, kw_only=True)
+class FitSettings:
+    """The arguments of `fit` that are not about a device's noise, checked."""
+
+    floor: float = 0.5
+    confidence: float = 0.95
+    amplitude_range: Interval | None = None
+    level: float | None = None
+    exact: float | None = None
+
+    def __post_init__(self) -> None:
+        checked = {
+            "floor": real("floor", self.floor, 0, 1),
+            "confidence": real("confidence", self.confidence, 0, 1, strict=True),
+            "amplitude_range": checked_range(self.amplitude_range),
+            "level": None if self.level is None else real("level", self.level, 0, 1, strict=True),
+            "exact": None if self.exact is None else real("exact", self.exact, 0, 1),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+@suggests_keywords
 def fit(
     counts: Counts,
     eta: EtaArgument = "fit",
@@ -39,6 +61,9 @@ def fit(
     readout: ReadoutArgument = 0.0,
     confidence: float = 0.95,
     amplitude_range: Interval | None = None,
+    noise: NoiseModel | None = None,
+    level: float = DEFAULT_LEVEL,
+    exact: float | None = None,
 ) -> Estimate:
     """Fits one amplitude to all counts by global maximum likelihood, and tests the model.
 
@@ -47,9 +72,13 @@ def fit(
         eta: The depolarizing rate of an oracle call: "fit", a known number, a calibration as
             (value, standard error), or a dict with one of these for each device.
         floor: The hit rate of the fully mixed state: the good share of all bit strings.
-        readout: The contrast lost in preparation and readout: a number, "fit", or a dict.
+        readout: The contrast lost in preparation and readout, in the same forms as `eta`.
         confidence: The level of the intervals.
         amplitude_range: A range that is known to hold the amplitude.
+        noise: "gates" allows for noise that acts gate by gate, and "depolarizing" takes the
+            paper's curve alone. By default, "gates" for each device whose η is not a known number.
+        level: The verdict is "rejected" below this p-value.
+        exact: The true probability, if it is known, to measure each device's bias against.
 
     Raises:
         InputError: If an argument is out of range, or the counts hold no shot.
@@ -58,53 +87,45 @@ def fit(
     >>> round(result.probability, 3), result.verdict
     (0.2, 'consistent')
     """
+    settings = gathered(FitSettings, locals())
     if not isinstance(counts, Counts):
         raise InputError(f"fit takes Counts, not {type(counts).__name__}: see read_counts.")
-    noises = noise_models(counts.names, eta, readout)
-    level = real("confidence", confidence, 0, 1, strict=True)
-    return fit_noises(
-        counts, noises, real("floor", floor, 0, 1), level, checked_range(amplitude_range)
-    )
+    unknown = dict.fromkeys(counts.names, Noise(gates=True))
+    return fit_noises(counts, with_choices(unknown, eta, readout, noise), settings)
 
 
-def fit_noises(
-    counts: Counts,
-    noises: Mapping[str, Noise],
-    floor: float,
-    confidence: float,
-    amplitudes: Interval | None = None,
-) -> Estimate:
-    """`fit`, for checked arguments."""
-    devices = [_allow_for_spread(device) for device in _devices(counts, noises, floor)]
-    joint = JointFit(devices, span_of(amplitudes))
-    alone = [joint.of([index]) for index in range(len(joint.devices))]
-    checks = check_devices(joint, alone)
-    result = _estimate(joint, checks, counts, confidence)
-    suspect = find_suspect(joint, checks) if result.verdict == "rejected" else None
-    if suspect is not None:
-        rest = joint.without(suspect)
-        name = joint.devices[suspect].name
-        rest_checks = check_devices(rest, alone[:suspect] + alone[suspect + 1 :])
-        kept = counts.select(*(other for other in counts.names if other != name))
-        others = _estimate(rest, rest_checks, kept, confidence)
-        # The others are judged without it, and the interval must hold their answer too.
-        rest_checks.insert(suspect, checks[suspect])
-        result = _blame(
-            _estimate(joint, rest_checks, counts, confidence, result.p_value), name, others
-        )
-    if amplitudes and JointFit(joint.devices).deficit < joint.deficit - 5:
-        doubt = "The counts point outside amplitude_range: check it, and fit without it."
-        result = replace(result, warnings=(doubt, *result.warnings))
+def fit_noises(counts: Counts, noises: Mapping[str, Noise], settings: FitSettings) -> Estimate:
+    """`fit`, with each device's noise model spelled out."""
+    as_curves = {name: replace(noise, gates=False) for name, noise in noises.items()}
+    curve = check_model(joint_fit(counts, as_curves, settings))
+    model = curve
+    if any(noises[device.name].gates for device in curve.fit.devices):
+        model = check_model(joint_fit(counts, noises, settings))
+    result = _estimate(curve, model, counts, settings)
+    if model.suspect is not None:
+        suspect = model.fit.devices[model.suspect].name
+        others = counts.select(*(name for name in counts.names if name != suspect))
+        result = _with_suspect(result, suspect, fit_noises(others, noises, settings))
+    if settings.amplitude_range:
+        anywhere = JointFit(model.fit.devices)
+        if anywhere.deficit < model.fit.deficit - _OUTSIDE_RANGE:
+            outside = "The counts point outside amplitude_range: check it, and fit without it."
+            result = replace(result, warnings=(outside, *result.warnings), _guaranteed=False)
     return result
 
 
-def _devices(counts: Counts, noises: Mapping[str, Noise], floor: float) -> list[DeviceData]:
+def joint_fit(counts: Counts, noises: Mapping[str, Noise], settings: FitSettings) -> JointFit:
     if len(counts.names) > MAX_DEVICES:
         raise InputError(
             f"The counts name {len(counts.names):,} devices, over the limit of {MAX_DEVICES}: "
             "check that the device column does not hold job ids."
         )
-    devices = [DeviceData(counts.select(name), noises[name], floor) for name in counts.names]
+    devices = [
+        DeviceData(
+            counts.select(name), noises[name], settings.floor, _level(noises[name], settings)
+        )
+        for name in counts.names
+    ]
     devices = [device for device in devices if len(device.hits)]
     rungs = sum(len(device.hits) for device in devices)
     if rungs == 0:
@@ -114,162 +135,63 @@ def _devices(counts: Counts, noises: Mapping[str, Noise], floor: float) -> list[
             f"The counts hold {rungs:,} pairs of device and depth, over the limit of "
             f"{MAX_RUNGS:,}: check the depth column, or fit fewer devices at once."
         )
-    return devices
+    span = span_of(settings.amplitude_range)
+    return JointFit([with_scatter(device, span) for device in devices], span)
 
 
-def _allow_for_spread(device: DeviceData) -> DeviceData:
-    """Twirled instances each have a small coherent error of their own, which is no misfit."""
-    spread = spread_test(device) if device.noise.twirled else None
-    return replace(device, dispersion=max(1.0, spread.excess)) if spread else device
+def _level(noise: Noise, settings: FitSettings) -> float:
+    if noise.gates:  # the user's level is for the verdict, which is about the curve
+        return DEFAULT_LEVEL
+    return settings.level or (EXACT_LEVEL if noise.exact else DEFAULT_LEVEL)
 
 
 def _estimate(
-    joint: JointFit,
-    checks: Sequence[DeviceCheck],
-    counts: Counts,
-    confidence: float,
-    p_value: float | None = None,
+    curve: ModelCheck, model: ModelCheck, counts: Counts, settings: FitSettings
 ) -> Estimate:
-    p_value = overall_p_value(checks) if p_value is None else p_value
-    doubt = reason_inconclusive(joint, range(len(checks)))
-    verdict = verdict_of(p_value, doubt)
-    dispersions = {}
-    for index, (device, check) in enumerate(zip(joint.devices, checks, strict=True)):
-        if verdict == "rejected" and rejects(check.p_value):
-            dispersions[index] = _misfit(joint, index, check, confidence)
-        elif device.noise.twirled:
-            dispersions[index] = _pull(joint, index, confidence)
-    wide = joint.widened(dispersions) if dispersions else joint
-    ends = [*joint.interval(confidence), *wide.interval(confidence)]
-    warnings = []
-    if verdict == "rejected":
-        chance = " A true model is rejected in 1 run of 20." if (p_value or 0) > 0.001 else ""
-        warnings.append(
-            f"The depolarizing model is rejected (p = {p_value:.2g}): the interval is widened "
-            f"by the misfit, and is not guaranteed.{chance}"
-        )
-        warnings += [
-            f"{device.name}: {check.explanation}."
-            for device, check in zip(joint.devices, checks, strict=True)
-            if check.verdict == "rejected"
-        ]
-    else:
-        warnings += [
-            f"{device.name} alone is rejected (p = {check.p_value:.2g}), which among "
-            f"{len(checks)} devices is within chance."
-            for device, check in zip(joint.devices, checks, strict=True)
-            if check.verdict == "rejected"
-        ]
-    if doubt:
-        warnings.append(f"The counts cannot confirm the model: {doubt}.")
-    rivals = _rivals(wide, joint.x)
-    if rivals:
-        listed = ", ".join(f"{rival.amplitude:.6g} ({rival.weight:.0%})" for rival in rivals[:4])
-        warnings.append(
-            f"The counts leave rival amplitudes alive: {listed}. More shots at shallower depths "
-            "would settle it."
-        )
-    if not joint.proven:
-        warnings.append(
-            "Too many peaks are nearly equal to search them all: the interval spans them."
-        )
+    """The verdict comes from `curve`, and all else from `model`. They may be the same."""
+    joint = model.fit
+    wide = widened_for_misfit(model, settings.confidence)
+    ends = [*joint.interval(settings.confidence), *wide.interval(settings.confidence)]
+    interval = min(ends) * QUARTER_TURN, max(ends) * QUARTER_TURN
+    rivals = far_rivals(wide, joint.estimate)
+    rival_inside = any(interval[0] <= math.asin(rival.amplitude) <= interval[1] for rival in rivals)
+    determined = wide.determined(settings.confidence) and not rival_inside
+    devices = {
+        device.name: device_fit(curve, model, wide, index, settings.confidence, settings.exact)
+        for index, device in enumerate(joint.devices)
+    }
     cells = joint.posterior
-    return Estimate(
-        theta=joint.x * QUARTER_TURN,
-        theta_interval=(min(ends) * QUARTER_TURN, max(ends) * QUARTER_TURN),
-        confidence=confidence,
+    result = Estimate(
+        theta=joint.estimate * QUARTER_TURN,
+        theta_interval=interval,
+        confidence=settings.confidence,
         counts=counts,
-        floor=joint.devices[0].floor,
-        verdict=verdict,
-        p_value=p_value,
-        devices={
-            device.name: _device_fit(
-                joint, wide, index, checks[index], confidence, verdict == "rejected"
-            )
-            for index, device in enumerate(joint.devices)
-        },
-        warnings=tuple(warnings),
+        floor=settings.floor,
+        verdict=curve.verdict,
+        p_value=curve.p_value,
+        devices=devices,
         rivals=rivals,
         _curve=(
             tuple((cells.middles * QUARTER_TURN).tolist()),
             tuple((joint.deficit - cells.total).tolist()),
         ),
+        exact=settings.exact,
+        _guaranteed=determined
+        and model.verdict == "consistent"
+        and curve.verdict != "inconclusive",
+        _systematic_share=systematic_share(wide),
     )
+    return replace(result, warnings=tuple(cautions(result, curve, model, determined)))
 
 
-def _pull(joint: JointFit, index: int, confidence: float) -> float:
-    device = joint.devices[index]
-    return angle_dispersion(device, joint.noises[index], joint.x, joint.shares[index], confidence)
-
-
-def _misfit(joint: JointFit, index: int, check: DeviceCheck, confidence: float) -> float:
-    return max(check.excess * joint.devices[index].dispersion, _pull(joint, index, confidence))
-
-
-def _blame(result: Estimate, suspect: str, others: Estimate) -> Estimate:
+def _with_suspect(result: Estimate, suspect: str, others: Estimate) -> Estimate:
+    """The interval must hold the other devices' answer too."""
     ends = (*result.theta_interval, *others.theta_interval)
-    devices = {**result.devices, suspect: replace(result.devices[suspect], verdict="rejected")}
-    low, high = others.probability_interval
-    note = (
-        f"{suspect} is the odd one out. The other devices give a probability of "
-        f"{others.probability:.6g} in [{low:.6g}, {high:.6g}]."
-    )
     return replace(
         result,
         theta_interval=(min(ends), max(ends)),
-        devices=devices,
-        warnings=(*result.warnings, note),
+        devices={**result.devices, suspect: replace(result.devices[suspect], verdict="rejected")},
+        warnings=(*result.warnings, suspect_note(suspect, others)),
         suspect=suspect,
         without_suspect=others,
-    )
-
-
-def _rivals(joint: JointFit, estimate: float) -> tuple[Rival, ...]:
-    peaks = joint.posterior.peaks()
-    _, _, width = own = min(peaks, key=lambda peak: abs(peak[0] - estimate))
-    far = [peak for peak in peaks if peak is not own and abs(peak[0] - estimate) > 8 * width]
-    # Many faint rivals matter as much as one strong one.
-    if sum(weight for _, weight, _ in far) < _RIVAL_WEIGHT:
-        return ()
-    listed = [(math.sin(x * QUARTER_TURN), w) for x, w, _ in far[:20] if w >= far[0][1] / 10]
-    return tuple(Rival(amplitude, amplitude**2, weight) for amplitude, weight in listed)
-
-
-def _device_fit(
-    joint: JointFit,
-    wide: JointFit,
-    index: int,
-    check: DeviceCheck,
-    confidence: float,
-    rejected: bool,
-) -> DeviceFit:
-    device = joint.devices[index]
-    alone = check.alone
-    if check.fails_alone:
-        alone = alone.widened({0: _misfit(alone, 0, check, confidence)})
-    own = (*check.alone.interval(confidence), *alone.interval(confidence))
-    # Where devices disagree on θ, the joint fit would pass the disagreement off as noise.
-    if rejected and check.alone.resolved:
-        eta, readout = check.alone.noises[0]
-        ends = alone.eta_interval(0, confidence)
-    else:
-        eta, readout = joint.noises[index]
-        ends = wide.eta_interval(index, confidence)
-    etas = (eta, *ends)
-    low, high, amplitude = np.sin(
-        QUARTER_TURN * np.array([min(own), max(own), check.alone.x])
-    ).tolist()
-    return DeviceFit(
-        eta=eta,
-        eta_interval=(min(etas), max(etas)),
-        readout=readout,
-        p_value=check.p_value,
-        verdict=check.verdict,
-        explanation=check.explanation,
-        amplitude=amplitude,
-        amplitude_interval=(low, high),
-        best_depth=best_depth(eta, device.floor),
-        share=float(joint.shares[index]),
-        shots=int(device.counts.shots.sum()),
-        queries=device.counts.queries,
     )

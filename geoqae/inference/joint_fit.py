@@ -3,6 +3,9 @@
 Devices share θ and nothing else. So the joint deficit at a θ is the sum of each device's deficit
 with its own noise at its best. The search covers that sum with cells, which give the interval, and
 the best cells are polished to give the estimate.
+
+Gate noise has no bound to search with. Its devices are searched as depolarizing ones with fewer
+shots, which keeps every peak that matters, and the cells are then refined on the true likelihood.
 """
 
 import math
@@ -21,7 +24,7 @@ from geoqae.inference.likelihood import QUARTER_TURN, SHOTS, rung_information
 from geoqae.inference.noise import MAX_ETA, Noise, to_rate, to_share
 from geoqae.inference.search.known_noise import maximise
 from geoqae.inference.search.likelihood_cells import device_deficits, find_cells
-from geoqae.inference.search.noise_bounds import profile_at_rate
+from geoqae.inference.search.refinement import refined
 
 Span = tuple[float, float]
 
@@ -43,6 +46,10 @@ _RESOLVED_SIGMAS = 8
 # from the coverage benchmark: 0.3 points at 95%, and a twelfth of the tail at higher levels.
 _EXTRA_WEIGHT = 0.003
 _EXTRA_SHARE_OF_TAIL = 1 / 12
+_UNDETERMINED_WIDTH = 1 / 3  # an interval with more of the range of θ than this says little
+# Counts show a signal if the model beats a dead device by this much deviance, and by 2 more for
+# each parameter of the noise. Chance gives that once in a few hundred fits, with θ searched.
+_SIGNAL = 10
 _ANGLES_FOR_ETA = 24  # the values of θ over which the interval of η is profiled
 _RATES_SCANNED = 16  # to bracket that interval's ends
 
@@ -66,19 +73,31 @@ class JointFit:
         proven: False if there were too many near-equal peaks to look at them all.
     """
 
-    def __init__(self, devices: Sequence[DeviceData], span: Span = (0.0, 1.0)) -> None:
+    def __init__(
+        self,
+        devices: Sequence[DeviceData],
+        span: Span = (0.0, 1.0),
+        relatives: "dict[tuple[DeviceData, ...], JointFit] | None" = None,
+    ) -> None:
+        # The tests ask for the same subsets of devices again and again.
+        self._relatives = {} if relatives is None else relatives
+        self.shallowest = min(device.pooled[0][0] for device in devices)
         self.devices = tuple(devices)
         self.span = span
-        ladder = np.concatenate([device.ladder for device in devices])
-        hits = np.concatenate([device.hits for device in devices])
+        searched = [device.blunted() for device in devices]
+        ladder = np.concatenate([device.ladder for device in searched])
+        hits = np.concatenate([device.hits for device in searched])
         starts = np.cumsum([0, *(len(device.hits) for device in devices)])
-        self._arrays = ladder, hits, starts, np.array([device.row for device in devices])
-        free = any(device.noise.parameters for device in devices)
+        self._arrays = ladder, hits, starts, np.array([device.row for device in searched])
+        free = any(device.noise.parameters for device in searched)
         cost = _UNKNOWN_NOISE_COST if free else 1
         steps = int(np.clip(_RUNG_VISITS / cost / len(hits), _LEAST_STEPS, _MOST_STEPS / cost))
         self.posterior = Posterior.from_cells(*find_cells(*self._arrays, span, _RESOLUTION, steps))
         self.proven = self.posterior.unexplored is None
-        if free:
+        self.gates = any(device.noise.gates for device in devices)
+        if self.gates:
+            self.posterior = refined(self.posterior, self._deficits_at_each)
+        if free or self.gates:
             self.x = self._polish()
         else:
             order = np.argsort(ladder[:, 0], kind="stable")
@@ -88,7 +107,13 @@ class JointFit:
         self.deficit = float(self.deficits.sum())
 
     def deficits_at(self, x: float) -> Floats:
+        """Each device's deficit at x, with its noise at its best."""
+        if self.gates:
+            return np.asarray(self._deficits_at_each(np.array([float(x)]))[0])
         return device_deficits(*self._arrays, float(x))
+
+    def _deficits_at_each(self, xs: Floats) -> Floats:
+        return np.stack([device.deficits_at(xs) for device in self.devices], axis=1)
 
     def _polish(self) -> float:
         """The best point near the search's few best cells."""
@@ -114,16 +139,57 @@ class JointFit:
         least, x = min(found)
         # Where noise and θ can be traded freely, as at a single depth, take the least noise.
         if np.sum(total < least + _TIE) > _FLAT_CELLS:
-            quiet = [
-                replace(d, noise=Noise(d.noise.eta or 0.0, 0.0, d.noise.readout or 0.0))
-                for d in self.devices
-            ]
-            quietest = JointFit(quiet, self.span).x
+            quietest = self._with_least_noise()
             x = quietest if self.deficits_at(quietest).sum() < least + _TIE else x
         return float(x)
 
+    def _with_least_noise(self) -> float:
+        """The best x if each device has only the noise that is stated for it."""
+        quiet = [
+            replace(device, noise=Noise(device.noise.eta or 0.0, 0.0, device.noise.readout or 0.0))
+            for device in self.devices
+        ]
+        return JointFit(quiet, self.span).x
+
+    @cached_property
+    def estimate(self) -> float:
+        """The x to report: the maximum, unless unknown noise leaves the likelihood nearly flat.
+
+        The maximum of a flat ridge is an accident, and often an end of the range. So the first of
+        these that the counts allow is taken instead: the answer with the least noise, the floor
+        if the devices may be dead, and the median.
+        """
+        low, high = self._likely_range(0.95)
+        unknown_noise = any(device.noise.parameters for device in self.devices)
+        if not unknown_noise or high - low < _UNDETERMINED_WIDTH:
+            return self.x
+        candidates = [self._with_least_noise()]
+        if not self.has_signal(range(len(self.devices))):
+            at_floor = math.asin(math.sqrt(self.devices[0].floor)) / QUARTER_TURN
+            candidates.append(float(np.clip(at_floor, *self.span)))
+        candidates.append(float(self.posterior.quantiles(np.array([0.5]))[0]))
+        limit = self.deficit + normal_quantile(0.95) ** 2 / 2
+        return next((x for x in candidates if self.deficits_at(x).sum() <= limit), self.x)
+
+    def has_signal(self, indices: Sequence[int]) -> bool:
+        """Whether these devices' counts differ from those of dead devices."""
+        devices = [self.devices[index] for index in indices]
+        gain = (
+            sum(device.dead_deviance for device in devices) - 2 * self.deficits[list(indices)].sum()
+        )
+        return bool(gain >= _SIGNAL + 2 * sum(device.noise.parameters for device in devices))
+
+    def determined(self, confidence: float) -> bool:
+        """Whether the interval is a small part of the range, and no peak went unsearched."""
+        low, high = self.interval(confidence)
+        return self.proven and high - low < _UNDETERMINED_WIDTH
+
     def interval(self, confidence: float) -> Span:
         """The shortest range of x that holds `confidence` of the likelihood, and the estimate."""
+        low, high = self._likely_range(confidence)
+        return min(low, self.estimate), max(high, self.estimate)
+
+    def _likely_range(self, confidence: float) -> Span:
         extra = min(_EXTRA_WEIGHT, _EXTRA_SHARE_OF_TAIL * (1 - confidence))
         low, high = self.posterior.shortest_interval(confidence + extra)
         points = [low, high, self.x]
@@ -131,7 +197,7 @@ class JointFit:
         limit = self.deficit + normal_quantile(confidence) ** 2 / 2
         points += [end for end in self.span if self.deficits_at(end).sum() <= limit]
         # So has a noiseless device, which lies at the end of any ridge that the noise makes.
-        if any(device.noise.parameters for device in self.devices):
+        if self.gates or any(device.noise.parameters for device in self.devices):
             points += self.posterior.middles[self.posterior.total <= limit].tolist()
         return min(points), max(points)
 
@@ -144,7 +210,7 @@ class JointFit:
     @cached_property
     def noises(self) -> list[tuple[float, float]]:
         """Each device's fitted η and readout loss."""
-        return [device.best_noise(self.x) for device in self.devices]
+        return [device.best_noise(self.estimate) for device in self.devices]
 
     @cached_property
     def ladders(self) -> list[Floats]:
@@ -154,7 +220,7 @@ class JointFit:
     @cached_property
     def shares(self) -> Floats:
         """Each device's share of the Fisher information about θ."""
-        theta = self.x * QUARTER_TURN
+        theta = self.estimate * QUARTER_TURN
         information = np.array([rung_information(rungs, theta).sum() for rungs in self.ladders])
         shares: Floats = (information + 1e-300) / (information + 1e-300).sum()
         return shares
@@ -174,7 +240,7 @@ class JointFit:
         others = np.append(others, self.deficit - self.deficits[index])
 
         def excess(rate: float) -> float:
-            return profile_at_rate(device.ladder, device.hits, device.row, xs, others, rate) - limit
+            return device.least_at_rate(rate, xs, others) - limit
 
         faintest = 0.01 / (device.ladder[:, 0] @ device.ladder[:, SHOTS])
         rates = np.unique(
@@ -193,16 +259,20 @@ class JointFit:
 
     def of(self, indices: Iterable[int]) -> "JointFit":
         """The fit of some of the devices alone."""
-        chosen = [self.devices[index] for index in indices]
-        return self if len(chosen) == len(self.devices) else JointFit(chosen, self.span)
+        chosen = tuple(self.devices[index] for index in indices)
+        if len(chosen) == len(self.devices):
+            return self
+        if chosen not in self._relatives:
+            self._relatives[chosen] = JointFit(chosen, self.span, self._relatives)
+        return self._relatives[chosen]
 
     def without(self, index: int) -> "JointFit":
         return self.of(other for other in range(len(self.devices)) if other != index)
 
-    def widened(self, dispersions: Mapping[int, float]) -> "JointFit":
-        """The fit in which some devices' counts have that many times the binomial variance."""
+    def widened(self, factors: Mapping[int, float]) -> "JointFit":
+        """The fit in which some devices' counts have these factors on their variance."""
         devices = [
-            replace(device, dispersion=max(device.dispersion, dispersions.get(index, 1.0)))
+            replace(device, widening=max(device.widening, factors.get(index, 1.0)))
             for index, device in enumerate(self.devices)
         ]
         return JointFit(devices, self.span)

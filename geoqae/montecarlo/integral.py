@@ -24,7 +24,10 @@ class Scaling:
 
 @dataclass(frozen=True, repr=False)
 class Integral(Estimate):
-    """An expectation value with its error budget. It has all that an `Estimate` has, too."""
+    """An expectation value with its error budget. It has all that an `Estimate` has, too.
+
+    Its `statistical_error` and `systematic_error` are in the units of the value.
+    """
 
     _scaling: Scaling = field(kw_only=True)
 
@@ -35,7 +38,7 @@ class Integral(Estimate):
 
     @property
     def statistical_interval(self) -> Interval:
-        """The interval of the sum over the grid."""
+        """The interval of the sum over the grid, from the counts alone."""
         low, high = (
             self._scaling.offset + self._scaling.span * p for p in self.probability_interval
         )
@@ -49,8 +52,7 @@ class Integral(Estimate):
         return low - margin, high + margin
 
     @property
-    def statistical_error(self) -> float:
-        """Half the width of the statistical interval."""
+    def _half_width(self) -> float:
         low, high = self.statistical_interval
         return (high - low) / 2
 
@@ -79,7 +81,7 @@ class Integral(Estimate):
 
     def to_dict(self) -> dict[str, Any]:
         """What `geoqae integrate --json` prints."""
-        names = "value interval statistical_error grid_error tail_error qubits classical_samples"
+        names = "value interval grid_error tail_error qubits classical_samples"
         own = {name: getattr(self, name) for name in names.split()}
         return {**own, "tolerance": self._scaling.tolerance, **super().to_dict()}
 

@@ -14,7 +14,7 @@ from geoqae.backends.registry import capabilities_by_name, named_backends
 from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import Problem
 from geoqae.inference.estimate import Estimate
-from geoqae.inference.noise import EtaArgument, ReadoutArgument
+from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
 from geoqae.planning.allocation import planned_eta
 from geoqae.planning.goal import Goal
 from geoqae.planning.jobs import Share
@@ -34,8 +34,11 @@ def compare(
     shots: int = 400,
     max_depth: int | None = None,
     confidence: float = 0.95,
+    exact: float | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
+    level: float | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     max_cost: float | None = None,
@@ -53,9 +56,15 @@ def compare(
         shots: The shots at each depth.
         max_depth: The deepest Grover depth.
         confidence: The level of the intervals.
+        exact: The true probability, to measure each device's bias against. By default it is
+            simulated, if the circuit has at most 24 qubits.
         eta: The depolarizing rate of an oracle call, as for `fit`. By default it is fitted
             without regard to the calibration, which is in `result.run.calibrated_eta`.
         readout: The contrast lost in preparation and readout, in the same forms.
+        noise: "gates" allows for noise that acts gate by gate, and "depolarizing" takes the
+            paper's curve alone. By default, "gates" unless η is known or the backend is `model`.
+        level: The verdict is "rejected" below this p-value. By default 0.01, or 1e-4 for a
+            simulator that is known to be exact.
         seed: Fixes the counts of local backends, and the twirls of all.
         out: A folder that keeps the run and its report. Paid and remote devices always get
             one. If it holds this same run, that run is continued.
@@ -72,6 +81,8 @@ def compare(
         "compare": {"shots": shots, "max_depth": max_depth},
         "confidence": real("confidence", confidence, 0.5, 0.999),
     }
+    if exact is not None:
+        request["exact"] = real("exact", exact, 0, 1)
     task = Task(problem, request, lambda: _noise_plan(problem, named, shots, cap, confidence))
     return run_task(task, named, replace(options, eta="fit" if eta is None else eta))
 

@@ -10,7 +10,7 @@ from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
-from geoqae.inference.noise import EtaArgument, ReadoutArgument
+from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
 from geoqae.planning.goal import Aim, Goal
 from geoqae.planning.plan import Plan
 from geoqae.runs.launch import RunOptions, launch
@@ -74,6 +74,8 @@ def estimate(
     schedule: Schedule | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
+    level: float | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     max_cost: float | None = None,
@@ -98,6 +100,10 @@ def estimate(
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
+        noise: "gates" allows for noise that acts gate by gate, and "depolarizing" takes the
+            paper's curve alone. By default, "gates" unless η is known or the backend is `model`.
+        level: The verdict is "rejected" below this p-value. By default 0.01, or 1e-4 for a
+            simulator that is known to be exact.
         seed: Fixes the counts of local backends, and the twirls of all.
         out: A folder that keeps the run and its report. Paid and remote devices always get
             one. If it holds this same run, that run is continued.
@@ -136,6 +142,8 @@ def submit(
     schedule: Schedule | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
+    level: float | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     max_cost: float | None = None,
@@ -160,6 +168,10 @@ def submit(
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
+        noise: "gates" allows for noise that acts gate by gate, and "depolarizing" takes the
+            paper's curve alone. By default, "gates" unless η is known or the backend is `model`.
+        level: The verdict is "rejected" below this p-value. By default 0.01, or 1e-4 for a
+            simulator that is known to be exact.
         seed: Fixes the counts of local backends, and the twirls of all.
         out: The folder that keeps the run. It is required.
         max_cost: The most dollars to spend, retries included.
@@ -190,6 +202,8 @@ def estimate_many(
     schedule: Schedule | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
+    level: float | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     max_cost: float | None = None,
@@ -214,6 +228,10 @@ def estimate_many(
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
+        noise: "gates" allows for noise that acts gate by gate, and "depolarizing" takes the
+            paper's curve alone. By default, "gates" unless η is known or the backend is `model`.
+        level: The verdict is "rejected" below this p-value. By default 0.01, or 1e-4 for a
+            simulator that is known to be exact.
         seed: Problem i has the seed `seed` + i.
         out: Problem i is kept in the folder `out`/i.
         max_cost: The most dollars to spend on all problems together, retries included.

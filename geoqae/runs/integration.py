@@ -16,7 +16,7 @@ from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
-from geoqae.inference.noise import EtaArgument, ReadoutArgument
+from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
 from geoqae.montecarlo.distributions import Distribution, Limits
 from geoqae.montecarlo.encoded_integral import encode_integral
 from geoqae.montecarlo.integral import Integral, Scaling, as_integral
@@ -50,6 +50,8 @@ def integrate(
     schedule: Schedule | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
+    level: float | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     max_cost: float | None = None,
@@ -83,6 +85,10 @@ def integrate(
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
+        noise: "gates" allows for noise that acts gate by gate, and "depolarizing" takes the
+            paper's curve alone. By default, "gates" unless η is known or the backend is `model`.
+        level: The verdict is "rejected" below this p-value. By default 0.01, or 1e-4 for a
+            simulator that is known to be exact.
         seed: Fixes the counts of local backends, and the twirls of all.
         out: A folder that keeps the run and its report. Paid and remote devices always get
             one. If it holds this same run, that run is continued.

@@ -7,16 +7,17 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from geoqae._text import PathLike, brief, printable
 from geoqae._validation import real, whole
+from geoqae.backends.capabilities import expected_noise
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.circuits.problem import Problem, same_problem
 from geoqae.errors import InputError, RunError
-from geoqae.inference.noise import EtaArgument, Noise, ReadoutArgument, noise_models
+from geoqae.inference.noise import EtaArgument, Noise, NoiseModel, ReadoutArgument, with_choices
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.plan import Plan
 from geoqae.runs.consent import consent
@@ -37,11 +38,20 @@ class RunOptions:
 
     eta: EtaArgument | None = None
     readout: ReadoutArgument | None = None
+    noise: NoiseModel | None = None
+    level: float | None = None
     seed: int | None = None
     out: PathLike | None = None
     max_cost: float | None = None
     executor: Executor | None = None
     progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.level is not None:
+            real("level", self.level, 0, 1, strict=True)
+
+    def applied_to(self, noises: Mapping[str, Noise]) -> dict[str, Noise]:
+        return with_choices(noises, self.eta, self.readout, self.noise)
 
 
 @dataclass(frozen=True)
@@ -71,7 +81,7 @@ def launch(
         return out / str(index) if out and many else out
 
     stored = [
-        _stored(task, backends, folder_of(i), None if seed is None else seed + i)
+        _stored(task, backends, folder_of(i), None if seed is None else seed + i, options)
         for i, task in enumerate(tasks)
     ]
     plans = {index: task.plan() for index, task in enumerate(tasks) if stored[index] is None}
@@ -201,7 +211,11 @@ def _unsaved(ledgers: Sequence[Ledger]) -> str:
 
 
 def _stored(
-    task: Task, backends: Mapping[str, ConfiguredBackend], folder: Path | None, seed: int | None
+    task: Task,
+    backends: Mapping[str, ConfiguredBackend],
+    folder: Path | None,
+    seed: int | None,
+    options: RunOptions,
 ) -> Manifest | None:
     """The run in `folder`, if it is this very one; None if the folder is free."""
     if folder is None or not folder.exists():
@@ -230,6 +244,14 @@ def _stored(
             f"{folder} holds this problem with another target, seed or backends: resume it, or "
             "choose a new folder and merge the two."
         )
+    if options.applied_to(stored.noises) != stored.noises or options.level not in (
+        None,
+        stored.level,
+    ):
+        raise InputError(
+            f"{folder} holds this run with another eta, readout, noise or level: leave them out to "
+            f"continue it, or give them to geoqae fit {folder} (geoqae.merge in Python)."
+        )
     return stored
 
 
@@ -255,27 +277,11 @@ def _manifest(
         specs={name: each.spec for name, each in backends.items()},
         capabilities=plan.capabilities,
         batches=plan._batches,
-        noises=_noises(plan, options.eta, options.readout),
+        noises=options.applied_to(
+            {name: expected_noise(each) for name, each in plan.capabilities.items()}
+        ),
+        level=options.level,
         notes=plan.notes,
         scaling=task.scaling,
         versions=package_versions(),
     )
-
-
-def _noises(
-    plan: Plan, eta: EtaArgument | None, readout: ReadoutArgument | None
-) -> dict[str, Noise]:
-    """Noise is fitted unless there is none. A calibration may be off by twice its size."""
-    fleet = plan.capabilities
-    etas: Any = {
-        n: "fit" if d.eta is None else (d.eta, min(2 * d.eta, 1)) for n, d in fleet.items()
-    }
-    readouts: Any = {name: "fit" if device.readout else 0.0 for name, device in fleet.items()}
-
-    def chosen(defaults: Any, given: Any) -> Any:
-        if given is None:
-            return defaults
-        return {**defaults, **given} if isinstance(given, Mapping) else given
-
-    noises = noise_models(list(fleet), chosen(etas, eta), chosen(readouts, readout))
-    return {name: replace(noise, twirled=fleet[name].twirled) for name, noise in noises.items()}

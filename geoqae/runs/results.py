@@ -15,6 +15,7 @@ from geoqae.errors import RunError
 from geoqae.inference.estimate import Estimate, RunInfo
 from geoqae.inference.fitting import fit_noises
 from geoqae.montecarlo.integral import as_integral
+from geoqae.runs.fit_arguments import Refit, fit_arguments
 from geoqae.runs.storage.journal import write_whole
 from geoqae.runs.storage.ledger import Entry, Ledger, State, counts_of
 
@@ -101,9 +102,10 @@ def _job_notes(ledger: Ledger) -> list[str]:
     return notes
 
 
-def estimate_of(ledgers: Sequence[Ledger]) -> Estimate:
+def estimate_of(ledgers: Sequence[Ledger], refit: Refit | None = None) -> Estimate:
     """The fit of all that one run, or several of one problem, have collected."""
-    first = ledgers[0].manifest
+    manifests = [ledger.manifest for ledger in ledgers]
+    first = manifests[0]
     notes = [note for ledger in ledgers for note in _job_notes(ledger)]
     entries, repeated = _distinct_entries(ledgers)
     counts = counts_of(entries)
@@ -111,12 +113,7 @@ def estimate_of(ledgers: Sequence[Ledger]) -> Estimate:
     cure = " ".join(f"Continue with: {resume_command(each)}" for each in unfinished if each.folder)
     if not len(counts):
         raise RunError(" ".join(["No counts have arrived.", *notes, cure]).strip())
-    manifests = [ledger.manifest for ledger in reversed(ledgers)]
-    noises = {name: noise for each in manifests for name, noise in each.noises.items()}
-    fleet = {name: device for each in manifests for name, device in each.capabilities.items()}
-    ranges = {json.dumps(each.request.get("amplitude_range")) for each in manifests}
-    known = first.request.get("amplitude_range") if len(ranges) == 1 else None
-    result = fit_noises(counts, noises, first.problem.floor, first.request["confidence"], known)
+    result = fit_noises(counts, *fit_arguments(manifests, refit or Refit()))
     partial = bool(unfinished) or any(ledger.in_state("abandoned") for ledger in ledgers)
     if partial:
         notes.insert(0, f"The run is partial: this fits what has arrived. {cure}".strip())
@@ -128,6 +125,7 @@ def estimate_of(ledgers: Sequence[Ledger]) -> Estimate:
     epsilon = first.request.get("epsilon")
     if epsilon and not partial and result.guaranteed and high - low > 6 * epsilon:
         notes.append("The interval is much wider than was planned: trust the interval.")
+    fleet = {name: device for each in manifests for name, device in each.capabilities.items()}
     info = RunInfo(
         seed=first.seed if len(ledgers) == 1 else None,
         cost=sum(ledger.spent for ledger in ledgers),

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from geoqae._deadline import call_within
+from geoqae._keywords import gathered, suggests_keywords
 from geoqae._text import PathLike, brief
 from geoqae._validation import unknown_name
 from geoqae.backends.configured import ConfiguredBackend
@@ -16,7 +17,9 @@ from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import same_problem
 from geoqae.errors import BackendError, InputError
 from geoqae.inference.estimate import Estimate
+from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
 from geoqae.runs.dispatch.job_driver import REQUEST_SECONDS
+from geoqae.runs.fit_arguments import Refit
 from geoqae.runs.launch import RunOptions, drive, opened, same_units
 from geoqae.runs.results import RunStatus, estimate_of, saved, status_of
 from geoqae.runs.storage.ledger import Ledger
@@ -99,14 +102,37 @@ def cancel(folder: PathLike, backends: BackendSources | None = None) -> RunStatu
         return status_of(ledger)
 
 
-def merge(folders: Iterable[PathLike] | PathLike) -> Estimate:
+@suggests_keywords
+def merge(
+    folders: Iterable[PathLike] | PathLike,
+    *,
+    eta: EtaArgument | None = None,
+    readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
+    confidence: float | None = None,
+    amplitude_range: tuple[float, float] | None = None,
+    level: float | None = None,
+    exact: float | None = None,
+) -> Estimate:
     """One fit of all that has arrived in one or more runs of a problem. No device is asked.
 
-    Devices with the same name are taken to have the same noise.
+    Devices with the same name are taken to have the same noise. Each keyword replaces the runs' own
+    setting for this fit, and changes nothing in their folders.
+
+    Args:
+        folders: One run's folder, or several.
+        eta: The depolarizing rate of an oracle call, as for `fit`.
+        readout: The contrast lost in preparation and readout, as for `fit`.
+        noise: "gates" or "depolarizing".
+        confidence: The level of the intervals.
+        amplitude_range: A range that is known to hold the amplitude.
+        level: The verdict is "rejected" below this p-value.
+        exact: The true probability, to measure each device's bias against.
 
     Raises:
         InputError: If the folders belong to different problems.
     """
+    refit = gathered(Refit, locals())
     paths = [folders] if isinstance(folders, str) or not isinstance(folders, Iterable) else folders
     ledgers = [_read(folder) for folder in paths]
     if not ledgers:
@@ -121,7 +147,7 @@ def merge(folders: Iterable[PathLike] | PathLike) -> Estimate:
                 f"{ledger.folder} belongs to another problem than {ledgers[0].folder}: "
                 "leave it out."
             )
-    return estimate_of(ledgers)
+    return estimate_of(ledgers, refit)
 
 
 def _read(folder: PathLike) -> Ledger:

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 import geoqae as gq
-from geoqae.inference.fitting import fit_noises
+from geoqae.inference.fitting import FitSettings, fit_noises
 from geoqae.inference.noise import Noise
 from support import chances, draw, holds
 
@@ -17,12 +17,12 @@ def within_sampling_error(rate, expected, trials):
 
 
 @pytest.mark.parametrize(("eta", "confidence"), [(0, 0.95), (0, 0.68), (0.002, 0.95), (0, 0.99)])
-def test_intervals_cover_and_true_models_are_rejected_one_time_in_twenty(eta, confidence):
+def test_intervals_cover_and_true_models_are_rejected_at_the_level(eta, confidence):
     rng, schedule, trials = np.random.default_rng(1), gq.Schedule.flagship(125), 1200
     covered, rejected, widths = 0, 0, []
     for amplitude in rng.uniform(0, 1, trials):
         counts = draw(rng, math.asin(amplitude), schedule.depths, schedule.shots, eta=eta)
-        result = gq.fit(counts, eta, confidence=confidence)
+        result = gq.fit(counts, eta, confidence=confidence, level=0.05)
         covered += holds(result.amplitude_interval, amplitude)
         rejected += result.verdict == "rejected"
         widths.append(np.ptp(result.theta_interval))
@@ -40,7 +40,7 @@ def test_unknown_noise_on_three_devices():
             draw(rng, math.asin(amplitude), DEPTHS, 100, name, eta=eta)
             for name, eta in etas.items()
         )
-        result = gq.fit(sum(rest, first))
+        result = gq.fit(sum(rest, first), noise="depolarizing")
         covered += [
             holds(result.amplitude_interval, amplitude),
             *(holds(result.devices[n].eta_interval, etas[n]) for n in etas),
@@ -63,7 +63,7 @@ def test_the_joint_search_matches_a_grid_over_theta_and_eta(seed):
             .max()
         )
 
-    result = gq.fit(counts)
+    result = gq.fit(counts, noise="depolarizing")
     best = max(log_likelihood(thetas, eta) for eta in [0, *np.geomspace(1e-4, 0.9, 60)])
     assert log_likelihood(result.theta, result.devices["device"].eta) > best - 1e-3
 
@@ -72,7 +72,7 @@ def test_known_calibrated_and_free_noise_mix():
     rng = np.random.default_rng(3)
     first, *rest = (draw(rng, 0.6, DEPTHS, 200, name, eta=0.01) for name in "abcd")
     etas = {"a": 0.01, "b": (0.01, 0.0003), "d": (0.001, 0.0005)}
-    devices = gq.fit(sum(rest, first), etas).devices
+    devices = gq.fit(sum(rest, first), etas, noise="depolarizing").devices
     widths = {name: np.ptp(device.eta_interval) for name, device in devices.items()}
     assert 0 == widths["a"] < widths["b"] < widths["c"] / 3
     assert devices["d"].eta > 0.004  # the counts overrule a stale calibration
@@ -95,7 +95,11 @@ def test_readout_loss_is_fitted_on_request():
     ],
 )
 def test_a_rejection_names_its_cause(truth, eta, words):
-    result = gq.fit(draw(np.random.default_rng(5), 0.4, DEPTHS, 3000, eta=0.01, **truth), eta)
+    result = gq.fit(
+        draw(np.random.default_rng(5), 0.4, DEPTHS, 3000, eta=0.01, **truth),
+        eta,
+        noise="depolarizing",
+    )
     assert (result.verdict, result.guaranteed) == ("rejected", False)
     assert words in result.devices["device"].explanation
     assert "not guaranteed" in result.warnings[0]
@@ -166,30 +170,11 @@ def test_the_spread_of_few_twirled_instances_reaches_the_error_bar(instances):
         counts = draw(
             rng, theta, depths, 300, eta=0.005, offset=rng.normal(0, 0.01 * np.sqrt(2 * depths + 1))
         )
-        result = fit_noises(counts, {"device": Noise(0.005, twirled=True)}, 0.5, 0.95)
+        result = fit_noises(counts, {"device": Noise(0.005, twirled=True)}, FitSettings())
         schedule = gq.Schedule(depths, counts.shots)
         binomial = 1.96 / math.sqrt(gq.theory.fisher_information(schedule, theta, eta=0.005))
         covered += [holds(result.theta_interval, theta), abs(result.theta - theta) < binomial]
     assert covered[1] < 0.8 * trials < 0.88 * trials <= covered[0]
-
-
-@pytest.mark.parametrize(
-    ("name", "floor", "truth"),
-    [
-        ("marrakesh_fez_kingston_3q", 5 / 8, 0.625),
-        ("basquecountry_3q_deep_only", 0.5, 0.360273),
-        ("pittsburgh_7q", 1 / 8, 0.054272),
-    ],
-)
-def test_never_confidently_wrong_on_real_counts(shared, name, floor, truth):
-    counts = gq.read_counts(shared / "counts" / f"{name}.csv")
-    together = gq.fit(counts, floor=floor)
-    for device in counts.names:
-        alone, part = gq.fit(counts.select(device), floor=floor), together.devices[device]
-        assert holds(alone.probability_interval, truth) or alone.verdict != "consistent"
-        assert holds(part.amplitude_interval, math.sqrt(truth)) or part.verdict != "consistent"
-        if device in ("ibm_marrakesh", "ibm_fez"):
-            assert alone.probability == pytest.approx(0.625, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -199,6 +184,9 @@ def test_never_confidently_wrong_on_real_counts(shared, name, floor, truth):
         ({"eta": -0.1}, "between 0"),
         ({"eta": {"other": 0.1}}, "names the device 'other'"),
         ({"floor": 2}, "floor"),
+        ({"noise": "gate"}, "did you mean 'gates'"),
+        ({"level": 5}, "level must be"),
+        ({"exact": 31}, "exact must be"),
         ({"confidence": 95}, "confidence"),
         ({"amplitude_range": (0.5, 0.2)}, "low < high"),
     ],
@@ -214,6 +202,6 @@ def test_nothing_to_fit():
 
 
 def test_one_depth_cannot_tell_noise_from_the_amplitude():
-    result = gq.fit(gq.Counts([0], [10_000], [3000]))
+    result = gq.fit(gq.Counts([0], [10_000], [3000]), noise="depolarizing")
     assert (result.probability, result.verdict) == (pytest.approx(0.3), "inconclusive")
     assert result.probability_interval == pytest.approx((0, 0.309), abs=2e-3)

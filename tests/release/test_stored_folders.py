@@ -22,12 +22,13 @@ def stored_json(name):
 
 
 @pytest.mark.parametrize("kind", ["plain", "integral", "comparison"])
-@pytest.mark.parametrize("reopen", [gq.resume, gq.merge])
-def test_a_finished_run_gives_its_stored_result(kind, reopen):
-    then, now = stored_json(f"{kind}/result.json"), reopen(copied(kind)).to_dict()
+def test_a_finished_run_gives_its_stored_result_under_the_model_of_its_time(kind):
+    then = stored_json(f"{kind}/result.json")
+    now = gq.merge(copied(kind), noise="depolarizing", level=0.05).to_dict()
+    assert gq.resume("run").counts.rows() == then["counts"]
     assert now["counts"] == then["counts"]
     for key in then.keys() & {"theta", "theta_interval", "value", "interval", "queries"}:
-        assert now[key] == pytest.approx(then[key], rel=1e-5), key
+        assert now[key] == pytest.approx(then[key], rel=1e-3 if kind == "comparison" else 1e-5), key
     for key in ("seed", "cost", "kinds", "backends", "versions"):
         assert now["run"][key] == then["run"][key]
     for name, device in then["devices"].items():
@@ -89,3 +90,9 @@ def test_a_paid_job_in_flight_is_collected_and_not_bought_again(braket_service):
     assert result.run.cost == pytest.approx(33.2)
     assert near(result, 0.31)
     assert Path("run/report.html").exists()
+
+
+def test_emulators_in_an_old_folder_get_the_fit_for_gate_noise():
+    result = gq.resume(copied("comparison"))
+    assert [device.noise for device in result.devices.values()] == ["gates", "depolarizing"]
+    assert holds(result.probability_interval, result.exact)

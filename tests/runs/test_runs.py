@@ -202,6 +202,8 @@ def test_folders_that_are_not_this_runs_are_refused():
         (coin(0.4), {"schedule": LADDER}, "belongs to another problem"),
         (coin(0.3), {"epsilon": 0.1}, "another target"),
         (coin(0.3), {"schedule": LADDER, "seed": 2}, "another target, seed"),
+        (coin(0.3), {"schedule": LADDER, "eta": 0.1}, "another eta.*geoqae fit run"),
+        (coin(0.3), {"schedule": LADDER, "noise": "gates"}, "another eta.*geoqae fit run"),
     ]:
         with pytest.raises(gq.InputError, match=words):
             gq.estimate(problem, out="run", **options)
@@ -211,7 +213,7 @@ def test_folders_that_are_not_this_runs_are_refused():
         gq.resume("elsewhere")
     manifest = json.loads(Path("run/run.json").read_text())
     for text, words in [
-        (json.dumps({**manifest, "format_version": 2}), "newer geoqae"),
+        (json.dumps({**manifest, "format_version": 3}), "newer geoqae"),
         ("{", "damaged"),
     ]:
         Path("run/run.json").write_text(text)
@@ -299,3 +301,14 @@ def test_an_unknown_price_cannot_be_capped():
     for options in ({}, {"price_per_job": 0.3}):
         with pytest.raises(gq.InputError, match="price_per_shot"):
             gq.estimate(coin(0.3), gq.backend(Unpriced("a"), **options), max_cost=1)
+
+
+def test_a_folder_is_refitted_with_other_options_and_the_order_of_a_merge_does_not_matter():
+    gq.estimate(coin(0.3), "model,eta=0.01", schedule=LADDER, seed=1, out="a")
+    gq.estimate(
+        coin(0.3), "model,eta=0.01", schedule=LADDER, seed=2, eta=0.02, confidence=0.99, out="b"
+    )
+    assert gq.merge(["a", "b"]).theta_interval == gq.merge(["b", "a"]).theta_interval
+    refit = gq.merge("a", eta=0.01, confidence=0.5, exact=0.3)
+    assert refit.theta_interval == gq.fit(refit.counts, 0.01, confidence=0.5).theta_interval
+    assert refit.exact == 0.3

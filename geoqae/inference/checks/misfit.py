@@ -66,7 +66,9 @@ def _deviance_moments(shots: Floats, chances: Floats) -> tuple[float, float]:
     return mean, variance
 
 
-def deviance_test(ladder: Floats, hits: Floats, x: float, fitted: float) -> Test | None:
+def deviance_test(
+    ladder: Floats, hits: Floats, x: float, fitted: float, deviance: float | None = None
+) -> Test | None:
     """Goodness of fit by a gamma law with the deviance's exact mean and variance.
 
     `fitted` parameters each take one from the mean. None if nothing is left to test.
@@ -75,7 +77,8 @@ def deviance_test(ladder: Floats, hits: Floats, x: float, fitted: float) -> Test
     shots = ladder[:, SHOTS].copy()
     if len(hits) - fitted < _LEAST_MEAN:
         return None
-    deviance = float(np.sum(signed_deviances(shots, hits, chances) ** 2))
+    if deviance is None:
+        deviance = float(np.sum(signed_deviances(shots, hits, chances) ** 2))
     mean, variance = _deviance_moments(shots, chances)
     left = max(mean - fitted, _LEAST_MEAN)
     # Each parameter takes 2 from the variance. With few shots that could leave too little, so the
@@ -94,8 +97,8 @@ def signed_deviances(shots: Floats, hits: Floats, chances: Floats) -> Floats:
     return residuals
 
 
-def spread_test(device: DeviceData) -> Test | None:
-    """Pearson's test that repeated jobs at one depth share a hit rate. None without repeats."""
+def spread_test(device: DeviceData, least_degrees: int = 1) -> Test | None:
+    """Pearson's test that repeated jobs at one depth share a hit rate. None if too few repeat."""
     counts = device.counts
     depths, shots, hits = device.pooled
     taken = counts.shots > 0
@@ -104,14 +107,15 @@ def spread_test(device: DeviceData) -> Test | None:
     rate = hits / shots
     variance_per_job = shots / jobs * rate * (1 - rate)
     usable = (jobs > 1) & (variance_per_job >= 1)  # below that, Pearson's law does not hold
-    if not usable.any():
+    degrees = int(np.sum(jobs[usable] - 1))
+    if degrees < least_degrees:
         return None
     rows = usable[group]
     n = counts.shots[taken][rows]
     k = counts.hits[taken][rows]
     p = rate[group][rows]
     statistic = float(np.sum((k - n * p) ** 2 / (n * p * (1 - p))))
-    return chi_square(statistic, int(np.sum(jobs[usable] - 1)))
+    return chi_square(statistic, degrees)
 
 
 def angle_dispersion(
@@ -138,7 +142,10 @@ def angle_dispersion(
 
 
 def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> dict[str, Test]:
-    """Likelihood-ratio tests of one more parameter each, against the device's own local fit."""
+    """Likelihood-ratio tests of one more parameter each, against the device's own local fit.
+
+    Where the scatter of the counts is unknown, each gain is held against what is left (Fisher's F).
+    """
     calls = device.ladder[:, CALLS]
     shots = device.ladder[:, SHOTS]
     names = ["theta", "eta", "readout", "floor", "rotation"]
@@ -165,10 +172,27 @@ def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> d
     base = [names.index("theta")]
     if device.noise.fits_eta:
         base.append(names.index("eta"))
-    if device.noise.readout is None:
+    if device.noise.fits_readout:
         base.append(names.index("readout"))
     if len(calls) <= len(base):
         return {}
     before = deviance(base)
     extras = [index for index in range(len(names)) if index not in base]
-    return {names[extra]: chi_square(before - deviance([*base, extra]), 1) for extra in extras}
+    after = {names[extra]: deviance([*base, extra]) for extra in extras}
+    if not device.scatter_unknown:
+        return {name: chi_square(before - left, 1) for name, left in after.items()}
+    degrees = len(calls) - len(base) - 1
+    if degrees < 1:
+        return {}
+    ratios = {
+        name: max(before - left, 0) * degrees / max(left, 1e-9) for name, left in after.items()
+    }
+    return {name: Test(float(special.fdtrc(1, degrees, f)), f) for name, f in ratios.items()}
+
+
+def gate_noise_test(device: DeviceData, eta: float, x: float, fitted: float) -> Test | None:
+    """Goodness of fit under gate noise, in the scenario that leaves the counts most room."""
+    _, squares = device.scenarios(x, eta)
+    ladder = device.ladder_at(eta, device.noise.readout or 0.0)
+    # The discrepancy only adds variance, so the law of the plain deviance still holds.
+    return deviance_test(ladder, device.hits, x, fitted, float(squares.min()))

@@ -1,4 +1,9 @@
-"""Tests of the depolarizing model, device by device and overall."""
+"""Tests of a noise model, device by device and overall.
+
+Each device gets every test that its counts allow. The least p-value, corrected for the number of
+tests, decides, and the test that gave it names the likely cause. The same tests judge the
+depolarizing model, for the verdict, and the model behind the interval, if that is a wider one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,20 +16,29 @@ from geoqae.inference.checks.misfit import (
     Test,
     chi_square,
     deviance_test,
+    gate_noise_test,
     richer_models,
-    signed_deviances,
     spread_test,
 )
-from geoqae.inference.device_data import DeviceData
 from geoqae.inference.joint_fit import JointFit
-from geoqae.inference.likelihood import SHOTS
 
 Verdict = Literal["consistent", "rejected", "inconclusive"]
 
-LEVEL = 0.05
+DEFAULT_LEVEL = 0.01
+# A simulator that is known to be exact can only be rejected by chance, or by a fault of ours.
+EXACT_LEVEL = 1e-4
 SHALLOW_DEPTH = 3
+NO_SIGNAL = "the counts show no signal above the floor"
 # Likelihood ratios follow the chi-square law only from about this many shots a rung.
 _MANY_SHOTS = 20
+_NAMES_A_CAUSE = 0.05  # a test with a larger p-value than this is not named as the cause
+_LEAST_EXPLAINED = 0.25  # nor is one that explains a smaller share of the excess deviance
+_NEAR_CHANCE = 10  # a p-value within this factor of the level may well be chance
+_WEIGHTY = 0.1  # a device with a larger share of the information moves the joint fit
+_SUSPECTS_TRIED = 3
+# Leaving a device out is a cure if the others' p-value is this many times larger, and not tiny.
+_CURE_FACTOR = 10
+_CURE_LEVEL = 1e-3
 
 _CAUSES = {
     "eta": "its depolarizing rate is not the stated one (fit eta instead)",
@@ -53,22 +67,31 @@ class DeviceCheck:
     doubt: str | None
 
     def _p_value(self, *ignored: str) -> float | None:
+        """The richer models overlap, so together they count as one test beside the others."""
         separate = ("deviance", "agreement", "spread")
         tests = {name: test.p_value for name, test in self.tests.items() if name not in ignored}
         values = [tests.pop(name) for name in separate if name in tests]
         return combine([*values, combine(list(tests.values()))])
 
     @property
+    def level(self) -> float:
+        return self.alone.devices[0].level
+
+    @property
     def p_value(self) -> float | None:
         return self._p_value()
 
     @property
+    def rejected(self) -> bool:
+        return _below(self.p_value, self.level)
+
+    @property
     def fails_alone(self) -> bool:
-        return self.alone.resolved and rejects(self._p_value("agreement"))
+        return self.alone.resolved and _below(self._p_value("agreement"), self.level)
 
     @property
     def verdict(self) -> Verdict:
-        return verdict_of(self.p_value, self.doubt)
+        return _verdict(self.rejected, self.p_value, self.doubt)
 
     @property
     def excess(self) -> float:
@@ -79,28 +102,74 @@ class DeviceCheck:
     @property
     def explanation(self) -> str | None:
         """The likely cause of a rejection, or the reason for doubt."""
-        if self.verdict != "rejected":
+        if not self.rejected:
             return self.doubt
         tests = {name: test for name, test in self.tests.items() if name != "deviance"}
         if self.fails_alone:
             tests.pop("agreement", None)
         # Far in the tail every p-value is 0, and the statistics decide.
         best = min(tests, key=lambda name: (tests[name].p_value, -tests[name].excess), default="")
-        if not best or tests[best].p_value > LEVEL:
-            return _CAUSES["deviance" if (self.p_value or 0) < LEVEL / 10 else "chance"]
+        if not best or tests[best].p_value > max(_NAMES_A_CAUSE, self.level):
+            return _CAUSES[
+                "deviance" if _below(self.p_value, self.level / _NEAR_CHANCE) else "chance"
+            ]
         if best not in ("spread", "agreement") and "deviance" in self.tests:
-            rungs = len(self.alone.devices[0].hits)
-            if tests[best].excess < 0.25 * (self.tests["deviance"].excess - 1) * rungs:
+            excess_deviance = (self.tests["deviance"].excess - 1) * len(self.alone.devices[0].hits)
+            if tests[best].excess < _LEAST_EXPLAINED * excess_deviance:
                 return _CAUSES["deviance"]
         return _CAUSES[best]
 
 
-def rejects(p_value: float | None) -> bool:
-    return p_value is not None and p_value < LEVEL
+@dataclass(frozen=True)
+class ModelCheck:
+    """What the tests say of a fit as a whole.
+
+    Attributes:
+        devices: Each device's check. Where there is a suspect, the others are judged without it.
+        doubt: Why the counts cannot confirm the model, if they cannot.
+        suspect: After a rejection, the one device without which the others fit.
+    """
+
+    fit: JointFit
+    devices: Sequence[DeviceCheck]
+    p_value: float | None
+    rejected: bool
+    doubt: str | None
+    suspect: int | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return _verdict(self.rejected, self.p_value, self.doubt)
+
+    @property
+    def may_be_chance(self) -> bool:
+        level = max(check.level for check in self.devices)
+        return not _below(self.p_value, level / _NEAR_CHANCE)
 
 
-def verdict_of(p_value: float | None, doubt: str | None) -> Verdict:
-    if rejects(p_value):
+def check_model(fit: JointFit) -> ModelCheck:
+    alone = [fit.of([index]) for index in range(len(fit.devices))]
+    checks = _check_devices(fit, alone)
+    p_value = _overall_p_value(checks)
+    # Devices of one level are tested together.
+    rejected = any(
+        _below(_overall_p_value([check for check in checks if check.level == level]), level)
+        for level in {check.level for check in checks}
+    )
+    suspect = None
+    if rejected and (found := _find_suspect(fit, checks)):
+        suspect, others = found
+        checks = [*others[:suspect], checks[suspect], *others[suspect:]]
+    doubt = _reason_inconclusive(fit, range(len(checks)))
+    return ModelCheck(fit, checks, p_value, rejected, doubt, suspect)
+
+
+def _below(p_value: float | None, level: float) -> bool:
+    return p_value is not None and p_value < level
+
+
+def _verdict(rejected: bool, p_value: float | None, doubt: str | None) -> Verdict:
+    if rejected:
         return "rejected"
     return "inconclusive" if doubt or p_value is None else "consistent"
 
@@ -113,68 +182,65 @@ def combine(p_values: Sequence[float | None]) -> float | None:
     return -math.expm1(len(values) * math.log1p(-min(*values, 1 - 1e-16))) + 0.0
 
 
-def overall_p_value(checks: Sequence[DeviceCheck]) -> float | None:
+def _overall_p_value(checks: Sequence[DeviceCheck]) -> float | None:
     return combine([check.p_value for check in checks])
 
 
-def reason_inconclusive(fit: JointFit, indices: Sequence[int]) -> str | None:
+def _reason_inconclusive(fit: JointFit, indices: Sequence[int]) -> str | None:
     """Why the counts of these devices cannot confirm the model, if they cannot."""
     devices = [fit.devices[index] for index in indices]
-    if any(device.noise.parameters or device.noise.eta for device in devices):
-        gain = sum(map(_flat_deviance, devices)) - 2 * fit.deficits[list(indices)].sum()
-        if gain < 10 + 2 * sum(device.noise.parameters for device in devices):
-            return "the counts show no signal above the floor"
-    if min(device.pooled[0][0] for device in fit.devices) > SHALLOW_DEPTH:
+    noisy = any(device.noise.parameters or device.noise.eta for device in devices)
+    if noisy and not fit.has_signal(indices):
+        return NO_SIGNAL
+    if fit.shallowest > SHALLOW_DEPTH:
         return f"no depth is {SHALLOW_DEPTH} or less, so nothing anchors the deep fringes"
+    # θ is shared, so these devices use up only their share of that parameter.
     parameters = (
         sum(device.noise.parameters for device in devices) + fit.shares[list(indices)].sum()
     )
+    spare_rungs = sum(len(device.hits) for device in devices) - parameters
     depths = len(np.unique(np.concatenate([device.pooled[0] for device in devices])))
-    if sum(len(device.hits) for device in devices) < parameters + 1.5 or depths < 3:
+    if spare_rungs < 1.5 or depths < 3:  # two spare rungs, but for the rounding of the shares
         return "there are too few depths to test the model"
     return None
 
 
-def _flat_deviance(device: DeviceData) -> float:
-    flat = np.full(len(device.hits), device.floor)
-    return float(np.sum(signed_deviances(device.ladder[:, SHOTS], device.hits, flat) ** 2))
-
-
-def check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck]:
+def _check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck]:
     """Runs every test that the counts allow. `alone` holds each device's own fit."""
-    excess_deficits = fit.deficits - np.array([own.deficit for own in alone])
+    most_in_conflict = np.argmax(fit.deficits - np.array([own.deficit for own in alone]))
     checks = []
     for index, (device, own) in enumerate(zip(fit.devices, alone, strict=True)):
-        tests: dict[str, Test | None] = {
-            "spread": None if device.noise.twirled else spread_test(device)
-        }
-        many_shots = np.median(device.pooled[1]) >= _MANY_SHOTS
+        tests: dict[str, Test | None] = {}
+        if not (device.noise.twirled or device.noise.gates):  # those expect a spread
+            tests["spread"] = spread_test(device)
         # Without one clear peak of its own, a device's own fit would explain away any misfit.
-        if own.resolved and many_shots:
-            tests["deviance"] = deviance_test(
-                own.ladders[0], device.hits, own.x, 1 + _fitted(own, 0)
-            )
-            tests |= richer_models(device, own.noises[0], own.x)
+        if own.resolved and np.median(device.pooled[1]) >= _MANY_SHOTS:
+            tests["deviance"] = _goodness_of_fit(own, 0)
+            if not device.noise.gates:
+                tests |= richer_models(device, own.noises[0], own.x)
             if len(fit.devices) > 1:
-                tests["agreement"] = _agreement(fit, index, own, index == excess_deficits.argmax())
+                tests["agreement"] = _agreement(fit, index, own, index == most_in_conflict)
         else:
-            fitted = fit.shares[index] + _fitted(fit, index)
-            tests["deviance"] = deviance_test(fit.ladders[index], device.hits, fit.x, fitted)
+            tests["deviance"] = _goodness_of_fit(fit, index)
         found = {name: test for name, test in tests.items() if test is not None}
-        checks.append(DeviceCheck(own, found, reason_inconclusive(fit, [index])))
+        checks.append(DeviceCheck(own, found, _reason_inconclusive(fit, [index])))
     return checks
 
 
-def _fitted(fit: JointFit, index: int) -> float:
-    """The noise parameters that took up some misfit. One that rests at zero took none."""
-    noise = fit.devices[index].noise
-    eta, readout = fit.noises[index]
-    return float(noise.fits_eta and eta > 0) + float(noise.readout is None and readout > 0)
+def _goodness_of_fit(fit: JointFit, index: int) -> Test | None:
+    device = fit.devices[index]
+    eta, readout = fit.noises[index] if fit.estimate == fit.x else device.best_noise(fit.x)
+    # A parameter that rests at zero has taken up no misfit.
+    fitted = fit.shares[index] + (device.noise.fits_eta and eta > 0)
+    if device.noise.gates:
+        return gate_noise_test(device, eta, fit.x, fitted)
+    fitted += device.noise.fits_readout and readout > 0
+    return deviance_test(device.ladder_at(eta, readout), device.hits, fit.x, fitted)
 
 
 def _agreement(fit: JointFit, index: int, own: JointFit, most_in_conflict: bool) -> Test | None:
     """The likelihood-ratio test that this device and the others share θ."""
-    if most_in_conflict or fit.shares[index] > 0.1:
+    if most_in_conflict or fit.shares[index] > _WEIGHTY:
         others = fit.without(index)
         if not others.resolved:
             return None
@@ -184,21 +250,23 @@ def _agreement(fit: JointFit, index: int, own: JointFit, most_in_conflict: bool)
     return chi_square(2 * (fit.deficit - own.deficit - rest), 1)
 
 
-def find_suspect(fit: JointFit, checks: Sequence[DeviceCheck]) -> int | None:
-    """The one device without which the others fit, if there is exactly one."""
+def _find_suspect(
+    fit: JointFit, checks: Sequence[DeviceCheck]
+) -> tuple[int, list[DeviceCheck]] | None:
+    """The one device without which the others fit, and their checks without it."""
     if len(checks) < 2:
         return None
-    worst = np.argsort([1.0 if check.p_value is None else check.p_value for check in checks])[:3]
+    p_values = [1.0 if check.p_value is None else check.p_value for check in checks]
+    worst = np.argsort(p_values)[:_SUSPECTS_TRIED].tolist()
     # A device that outweighs the rest drags the fit along, and so looks innocent.
-    candidates = dict.fromkeys(
-        [*worst.tolist(), int(fit.shares.argmax()), int(fit.deficits.argmax())]
-    )
+    candidates = dict.fromkeys([*worst, int(fit.shares.argmax()), int(fit.deficits.argmax())])
+    needed = max(_CURE_LEVEL, _CURE_FACTOR * (_overall_p_value(checks) or 0))
     cures = []
     for index in candidates:
         alone = [check.alone for other, check in enumerate(checks) if other != index]
-        p_value = overall_p_value(check_devices(fit.without(index), alone))
-        if p_value is not None and p_value > max(LEVEL / 50, 10 * (overall_p_value(checks) or 0)):
-            cures.append(index)
+        others = _check_devices(fit.without(index), alone)
+        if (_overall_p_value(others) or 0) > needed:
+            cures.append((index, others))
     if len(cures) > 1:
-        cures = [index for index in cures if checks[index].fails_alone]
+        cures = [(index, others) for index, others in cures if checks[index].fails_alone]
     return cures[0] if len(cures) == 1 else None

@@ -24,7 +24,9 @@ from geoqae.inference.likelihood import (
     rung_deficit,
 )
 
-RATE_LOW, RATE_HIGH, LOSS_LOW, LOSS_HIGH, FLOOR, PRIOR_RATE, PRIOR_WIDTH = range(7)
+RATE_LOW, RATE_HIGH, LOSS_LOW, LOSS_HIGH, FLOOR = range(5)
+# A calibration, where there is one. A width of 0 stands for none.
+PRIOR_RATE, PRIOR_RATE_WIDTH, PRIOR_LOSS, PRIOR_LOSS_WIDTH = range(5, 9)
 
 Box = tuple[float, float, float, float]  # the ends of the rate, then those of the loss
 
@@ -41,15 +43,25 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @kernel
-def prior_penalty(noise: Floats, low: float, high: float) -> float:
-    """The least penalty of a rate in [low, high] under a calibration.
+def _penalty(centre: float, width: float, low: float, high: float) -> float:
+    """The least penalty of a value in [low, high] under a calibration.
 
-    It is Student's t with 4 degrees of freedom, so that counts overrule a stale calibration.
+    It is Student's t, so that counts overrule a stale calibration.
     """
-    if noise[PRIOR_WIDTH] == 0:
+    if width == 0:
         return 0.0
-    distance = max(low - noise[PRIOR_RATE], noise[PRIOR_RATE] - high, 0.0) / noise[PRIOR_WIDTH]
+    distance = max(low - centre, centre - high, 0.0) / width
     return (_PRIOR_DEGREES + 1) / 2 * math.log1p(distance**2 / _PRIOR_DEGREES)
+
+
+@kernel
+def rate_penalty(noise: Floats, low: float, high: float) -> float:
+    return _penalty(noise[PRIOR_RATE], noise[PRIOR_RATE_WIDTH], low, high)
+
+
+@kernel
+def _loss_penalty(noise: Floats, low: float, high: float) -> float:
+    return _penalty(noise[PRIOR_LOSS], noise[PRIOR_LOSS_WIDTH], low, high)
 
 
 @kernel
@@ -78,7 +90,7 @@ def _box_bound(
     """A lower bound on the deficit in a box, the way to split it, and the box."""
     floor = noise[FLOOR]
     rate_low, rate_high, loss_low, loss_high = box
-    total = prior_penalty(noise, rate_low, rate_high)
+    total = rate_penalty(noise, rate_low, rate_high) + _loss_penalty(noise, loss_low, loss_high)
     # How much the range of the noise, of the loss alone, and of θ each loosen the bound.
     noise_slack = loss_slack = angle_slack = 0.0
     for j in range(len(hits)):
@@ -151,7 +163,7 @@ def most_information(ladder: Floats, floor: float, rate: float, loss: float) -> 
 def _deficit(
     ladder: Floats, hits: Floats, noise: Floats, fringes: Floats, rate: float, loss: float
 ) -> float:
-    total = prior_penalty(noise, rate, rate)
+    total = rate_penalty(noise, rate, rate) + _loss_penalty(noise, loss, loss)
     for j in range(len(hits)):
         lost = -math.expm1(-loss - rate * ladder[j, CALLS])
         hit = lost * noise[FLOOR] + (1 - lost) * fringes[j, 0]

@@ -4,21 +4,21 @@ import contextlib
 import json
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from geoqae._text import brief
-from geoqae.backends.capabilities import Capabilities
+from geoqae.backends.capabilities import Capabilities, expected_noise
 from geoqae.circuits.problem import Problem, decode, encode
 from geoqae.errors import InputError
 from geoqae.inference.noise import Noise
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.jobs import Batch
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "run.json"
 _PACKAGES = "geoqae numpy scipy numba qiskit pennylane cirq-core amazon-braket-sdk"
 
@@ -33,6 +33,7 @@ class Manifest:
             for again.
         specs: The string that makes each backend again; None for a user's own object.
         scaling: The way back to an integral's units, if the problem encodes one.
+        level: The level of the verdict, if the user chose one.
     """
 
     id: str
@@ -46,6 +47,7 @@ class Manifest:
     notes: tuple[str, ...]
     scaling: Scaling | None
     versions: dict[str, str]
+    level: float | None = None
 
     def to_json(self) -> str:
         data = {
@@ -68,13 +70,23 @@ def read_manifest(folder: Path) -> Manifest:
         data = json.loads(path.read_text(encoding="utf-8-sig"))
         version = data["format_version"]
         if version <= FORMAT_VERSION:
-            return _from_version_1(data)
+            return _from_version_1(data) if version == 1 else _from_fields(data)
     except (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
         raise InputError(f"{path} is damaged ({brief(error)}): restore it from a copy.") from None
     raise InputError(f"{path} has format version {version}, from a newer geoqae: upgrade geoqae.")
 
 
 def _from_version_1(data: dict[str, Any]) -> Manifest:
+    """Version 1 knew only the depolarizing fit. Its devices get today's default."""
+    manifest = _from_fields({**data, "level": None})
+    noises = {}
+    for name, noise in manifest.noises.items():
+        exact = expected_noise(manifest.capabilities[name]).exact
+        noises[name] = replace(noise, exact=exact, gates=noise.fits_eta and not exact)
+    return replace(manifest, noises=noises)
+
+
+def _from_fields(data: dict[str, Any]) -> Manifest:
     def with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
         return {key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()}
 
@@ -90,6 +102,7 @@ def _from_version_1(data: dict[str, Any]) -> Manifest:
         notes=tuple(data["notes"]),
         scaling=Scaling(**with_tuples(data["scaling"])) if data["scaling"] else None,
         versions=data["versions"],
+        level=data["level"],
     )
 
 

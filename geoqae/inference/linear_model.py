@@ -1,0 +1,127 @@
+"""A device's counts to first order: how finely they tell angles apart, with the noise unknown.
+
+Each rung's hit rate is taken as normal. Whatever is uncertain about the noise, be it η, the
+readout loss or a discrepancy, is a *shape* with a normal weight. A change of θ can be seen only as
+far as no sum of shapes mimics it. This needs no search, so the planner can afford it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geoqae._validation import Floats
+from geoqae.inference import gate_noise
+from geoqae.inference._jit import kernel
+from geoqae.inference.gate_noise import SCENARIOS, SHAPES, fill_shapes
+from geoqae.inference.noise import Noise, to_rate
+
+ENDLESS_SHOTS = 1e12
+_LEAST_CHANCE = 1e-18  # keeps a certain outcome's variance above zero
+_FREE = 1.0  # the standard deviation of a rate or a loss of which nothing is known
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """Some rungs of one device at several angles. Arrays are indexed `[angle, rung]`.
+
+    Attributes:
+        chances: The hit rates of the curve.
+        slopes: Their derivatives by θ.
+        shapes: `shapes[angle, rung, shape]`, each for a weight of one standard deviation.
+        scatter: The variance that each rung has beyond that of its shots.
+    """
+
+    calls: Floats
+    visibilities: Floats
+    floor: float
+    chances: Floats
+    slopes: Floats
+    shapes: Floats
+    scatter: Floats
+
+    @cached_property
+    def shot_variances(self) -> Floats:
+        return np.asarray(np.maximum(self.chances * (1 - self.chances), _LEAST_CHANCE))
+
+    def precisions(self, shots: ArrayLike) -> Floats:
+        taken = np.asarray(shots, dtype=float)
+        return np.asarray(taken / (self.shot_variances + taken * self.scatter))
+
+    def information(self, shots: ArrayLike) -> Floats:
+        """The Fisher information about θ that is left, at each angle."""
+        return self.squared_distances(shots, self.slopes[..., None])[:, 0]
+
+    def changes(self, rivals: Floats) -> Floats:
+        """The change of each hit rate from each angle to each of `rivals[angle, rival]`.
+
+        It is taken on the arcsine scale, where a shot's variance is the same at every hit rate.
+        """
+        fringes = np.sin(rivals[:, None, :] * self.calls[:, None]) ** 2
+        chances = self.floor + self.visibilities[:, None] * (fringes - self.floor)
+        own = np.arcsin(np.sqrt(self.chances.clip(0, 1)))[..., None]
+        gaps = np.arcsin(np.sqrt(chances.clip(0, 1))) - own
+        return np.asarray(2 * np.sqrt(self.shot_variances)[..., None] * gaps)
+
+    def squared_distances(self, shots: ArrayLike, changes: Floats) -> Floats:
+        """How many standard errors, squared, each of `changes[angle, rung, k]` amounts to."""
+        weights = np.sqrt(self.precisions(shots))[..., None]
+        left = weights * changes
+        if not self.shapes.shape[-1]:
+            return np.asarray((left**2).sum(axis=1))
+        # Ridge regression: what the shapes cannot explain, plus the price of their weights.
+        shapes = weights * self.shapes
+        across = shapes.transpose(0, 2, 1)
+        fitted = np.linalg.solve(across @ shapes + np.eye(shapes.shape[-1]), across @ left)
+        return np.asarray(((left - shapes @ fitted) ** 2).sum(axis=1) + (fitted**2).sum(axis=1))
+
+
+def linear_model(
+    depths: ArrayLike,
+    thetas: ArrayLike,
+    noise: Noise,
+    floor: float,
+    eta: float,
+    readout: float,
+    scenarios: Floats | None = None,
+) -> LinearModel:
+    """The model about a device's expected `eta` and `readout`.
+
+    Args:
+        scenarios: The weight of each scenario of gate noise. By default, the first has all.
+    """
+    calls = 2.0 * np.asarray(depths, dtype=float) + 1
+    angles = np.multiply.outer(np.asarray(thetas, dtype=float), calls)
+    seen = (1 - readout) * np.exp(-to_rate(eta) * calls)
+    swings = seen * (np.sin(angles) ** 2 - floor)
+    shapes = []
+    if noise.fits_eta:
+        shapes.append(swings * calls * (noise.uncertainty / (1 - eta) or _FREE))
+    if noise.fits_readout:
+        shapes.append(swings * (noise.readout_uncertainty or _FREE))
+    stacked = np.stack(shapes, axis=-1) if shapes else np.zeros((*angles.shape, 0))
+    scatter = np.zeros_like(angles)
+    if noise.gates:
+        sizes = SCENARIOS[0] if scenarios is None else np.sqrt(scenarios @ SCENARIOS**2)
+        row = np.array(Noise(eta, readout=readout).row(floor))
+        own, variances = _discrepancy(calls, np.asarray(thetas, dtype=float), to_rate(eta), row)
+        stacked = np.concatenate([stacked, sizes[gate_noise.SCALE] * own], axis=-1)
+        scatter = variances @ sizes[[gate_noise.SCALE, gate_noise.DRIFT, gate_noise.JITTER]] ** 2
+    slopes = seen * calls * np.sin(2 * angles)
+    return LinearModel(calls, seen, floor, floor + swings, slopes, stacked, scatter)
+
+
+@kernel
+def _discrepancy(calls: Floats, thetas: Floats, rate: float, row: Floats) -> tuple[Floats, Floats]:
+    shapes = np.empty((len(thetas), len(calls), SHAPES))
+    variances = np.empty((len(thetas), len(calls), 3))
+    for t in range(len(thetas)):
+        for j in range(len(calls)):
+            _, between_depths, drift, instance = fill_shapes(
+                shapes[t, j], calls[j], thetas[t], rate, row
+            )
+            variances[t, j, 0] = between_depths
+            variances[t, j, 1] = drift
+            variances[t, j, 2] = instance
+    return shapes, variances

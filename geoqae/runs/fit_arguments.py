@@ -1,0 +1,73 @@
+"""How stored runs are fitted: as they were planned, except where the user says otherwise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from geoqae.backends.memory import max_simulated_qubits
+from geoqae.backends.model import exact_probability
+from geoqae.inference.estimate import Interval
+from geoqae.inference.fitting import FitSettings
+from geoqae.inference.noise import EtaArgument, Noise, NoiseModel, ReadoutArgument, with_choices
+from geoqae.runs.storage.manifest import Manifest
+
+_MOST_SIMULATED = 24  # qubits: a comparison simulates U once, which then takes seconds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refit:
+    """The keywords of `geoqae.merge`. None keeps what the runs have."""
+
+    eta: EtaArgument | None = None
+    readout: ReadoutArgument | None = None
+    noise: NoiseModel | None = None
+    confidence: float | None = None
+    amplitude_range: Interval | None = None
+    level: float | None = None
+    exact: float | None = None
+
+
+def fit_arguments(
+    manifests: Sequence[Manifest], refit: Refit
+) -> tuple[dict[str, Noise], FitSettings]:
+    """Where runs differ, the more cautious setting holds, so that their order does not matter."""
+    noises: dict[str, Noise] = {}
+    for manifest in manifests:
+        for name, noise in manifest.noises.items():
+            noises[name] = _cautious(noises.get(name, noise), noise)
+    ranges = {tuple(each.request.get("amplitude_range", ())) for each in manifests}
+    stored = {
+        "confidence": max(each.request["confidence"] for each in manifests),
+        "amplitude_range": (ranges.pop() or None) if len(ranges) == 1 else None,
+        "level": max((each.level for each in manifests if each.level), default=None),
+        "exact": _exact(manifests),
+    }
+    chosen = {name: getattr(refit, name) for name in stored if getattr(refit, name) is not None}
+    settings = FitSettings(floor=manifests[0].problem.floor, **stored | chosen)
+    return with_choices(noises, refit.eta, refit.readout, refit.noise), settings
+
+
+def _cautious(first: Noise, second: Noise) -> Noise:
+    """A device's noise in two runs. Whatever they disagree on is fitted freely."""
+    noise = replace(
+        first,
+        twirled=first.twirled or second.twirled,
+        gates=first.gates or second.gates,
+        exact=first.exact and second.exact,
+    )
+    if (first.eta, first.uncertainty) != (second.eta, second.uncertainty):
+        noise = replace(noise, eta=None, uncertainty=0.0)
+    if (first.readout, first.readout_uncertainty) != (second.readout, second.readout_uncertainty):
+        noise = replace(noise, readout=None, readout_uncertainty=0.0)
+    return noise
+
+
+def _exact(manifests: Sequence[Manifest]) -> float | None:
+    """The true probability, for a comparison."""
+    given = {each.request["exact"] for each in manifests if "exact" in each.request}
+    if len(given) == 1:
+        return float(given.pop())
+    problem = manifests[0].problem
+    compared = any("compare" in each.request for each in manifests)
+    if compared and problem.width <= min(_MOST_SIMULATED, max_simulated_qubits()):
+        return exact_probability(problem)
+    return None
