@@ -12,7 +12,8 @@ from typing import Any
 
 from geoqae._text import PathLike, printable
 from geoqae.inference.estimate import Estimate
-from geoqae.reporting.tables import Summary, Table, summarise
+from geoqae.reporting.summary import Summary, Table
+from geoqae.reporting.tables import summarise
 from geoqae.runs.storage.manifest import package_versions
 
 FORMAT_VERSION = 1
@@ -62,17 +63,26 @@ def _opening(summary: Summary) -> str:
     return _facts(summary.facts, answer=True) + notes
 
 
+def _details(summary: Summary) -> str:
+    parts = [_table(table) for table in summary.tables]
+    if summary.remarks:
+        parts.append(f"<h3>{_text(summary.remarks.title)}</h3>")
+        parts += [
+            f"<p><b>{_text(name)}</b>: {_text(text)}</p>" for name, text in summary.remarks.rows
+        ]
+    return "".join(parts)
+
+
 def as_html(subject: Any) -> str:
     summary = summarise(subject)
     return (
-        f"<style>{_STYLE}</style><div "
-        f'class="geoqae">{_opening(summary)}{"".join(map(_table, summary.tables))}</div>'
+        f'<style>{_STYLE}</style><div class="geoqae">{_opening(summary)}{_details(summary)}</div>'
     )
 
 
 def write_page(subject: Any, path: PathLike) -> None:
     summary = summarise(subject)
-    parts = [_opening(summary), *map(_table, summary.tables)]
+    parts = [_opening(summary), _details(summary)]
     if isinstance(subject, Estimate) and len(subject.counts):
         from geoqae.reporting import plots
 

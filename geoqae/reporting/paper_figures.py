@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from geoqae.reporting.tables import Table
+from geoqae.reporting.summary import Table
 from geoqae.schedules.schedule import Schedule
 from geoqae.theory import published
 from geoqae.theory.reproduction import RATIOS, SCALING_DEPTHS, Cell, Reproduction, worst_exponents

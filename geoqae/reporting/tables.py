@@ -1,146 +1,18 @@
-"""What is said about each kind of result, as plain text in facts and tables.
+"""What is said about each kind of result."""
 
-The terminal and the HTML page both draw from here, and each does its own escaping.
-"""
-
-import math
-from dataclasses import dataclass, field
 from typing import Any
 
 from geoqae._text import plural
-from geoqae.inference.estimate import Estimate, Interval
-from geoqae.montecarlo.integral import Integral
 from geoqae.planning.plan import Plan
+from geoqae.reporting.estimate_summary import summarise_estimate
+from geoqae.reporting.summary import Summary, Table, optional
 from geoqae.runs.results import RunStatus
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-
-
-@dataclass(frozen=True)
-class Summary:
-    """`facts` start with the answer."""
-
-    title: str
-    facts: list[tuple[str, str]]
-    tables: list[Table] = field(default_factory=list)
-    warnings: tuple[str, ...] = ()
 
 
 def summarise(subject: Any) -> Summary:
     if isinstance(subject, Plan):
         return _plan(subject)
-    return _status(subject) if isinstance(subject, RunStatus) else _estimate(subject)
-
-
-def with_interval(value: float, interval: Interval) -> str:
-    """As many digits as the interval resolves, with its ends rounded outwards."""
-    low, high = interval
-    if not high > low:
-        return f"{value:.12g}"
-    digits = max(0, 2 - math.floor(math.log10(high - low)))
-    unit = 10.0**-digits
-    low, high = math.floor(low / unit + 1e-6) * unit, math.ceil(high / unit - 1e-6) * unit
-    return f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
-
-
-def _optional(value: Any, form: str = ",") -> str:
-    return "-" if value is None else format(value, form)
-
-
-def _estimate(result: Estimate) -> Summary:
-    level = (
-        f"  ({100 * result.confidence:g}% "
-        f"interval{'' if result.guaranteed else ', not guaranteed'})"
-    )
-    if isinstance(result, Integral):
-        title = "Integral"
-        budget = (
-            f"statistics {result.statistical_error:.2g}, grid {result.grid_error:.2g}, tails "
-            f"{result.tail_error:.2g}"
-        )
-        facts = [
-            ("value", with_interval(result.value, result.interval) + level),
-            ("errors", budget),
-        ]
-        if not len(result.counts):
-            return Summary(
-                title, [*facts, ("cost", "none: f is constant on the grid")], [], result.warnings
-            )
-        facts.append(("grid", plural(result.qubits, "qubit")))
-    else:
-        title = "Amplitude estimate"
-        facts = [
-            ("probability", with_interval(result.probability, result.probability_interval) + level),
-            ("amplitude", with_interval(result.amplitude, result.amplitude_interval)),
-        ]
-    p_value = "" if result.p_value is None else f" (p = {result.p_value:.2g})"
-    verdict = {
-        "consistent": "consistent with the depolarizing model",
-        "rejected": "rejected: the counts do not follow the depolarizing model",
-        "inconclusive": "inconclusive: the counts cannot confirm the depolarizing model",
-    }[result.verdict]
-    dollars = f", ${result.run.cost:,.2f}" if result.run and result.run.cost else ""
-    cost = (
-        f"{result.queries:,} queries, {result.oracle_calls:,} oracle calls, "
-        f"{result.counts.shots.sum():,} shots{dollars}"
-    )
-    facts += [("verdict", verdict + p_value), ("cost", cost)]
-    if isinstance(result, Integral):
-        facts.append(
-            ("classical", f"{result.classical_samples:,} samples would give this interval")
-        )
-    if result.partial:
-        facts.append(("partial", "some planned circuits are missing"))
-    if result.run and result.run.seed is not None:
-        facts.append(("seed", str(result.run.seed)))
-    if result.run and result.run.folder:
-        facts.append(("folder", result.run.folder))
-    return Summary(title, facts, _device_tables(result), result.warnings)
-
-
-def _device_tables(result: Estimate) -> list[Table]:
-    kinds, expected = (result.run.kinds, result.run.calibrated_eta) if result.run else ({}, {})
-    parts = [
-        [
-            name,
-            kinds.get(name, "counts"),
-            f"{d.shots:,}",
-            f"{d.queries:,}",
-            f"{d.share:.0%}",
-            d.verdict,
-        ]
-        for name, d in result.devices.items()
-    ]
-    tables = [
-        Table("Contributions", ["device", "kind", "shots", "queries", "weight", "verdict"], parts)
-    ]
-    compared = result.run is not None and "compare" in result.run.request
-    if compared or any(device.eta_interval[1] > 0 for device in result.devices.values()):
-        noise = []
-        own = []
-        for name, d in result.devices.items():
-            low, high = d.eta_interval
-            eta = f"{d.eta:.3g} [{low:.3g}, {high:.3g}]" if high > low else f"{d.eta:.3g} (given)"
-            noise.append([name, eta, _optional(expected.get(name), ".3g"), _optional(d.best_depth)])
-            interval = d.amplitude_interval[0] ** 2, d.amplitude_interval[1] ** 2
-            own.append(
-                [
-                    name,
-                    with_interval(d.amplitude**2, interval),
-                    f"{d.readout:.2g}",
-                    _optional(d.p_value, ".2g"),
-                ]
-            )
-        tables.append(Table("Noise", ["device", "η", "calibration", "best depth"], noise))
-        tables.append(
-            Table("Each device alone", ["device", "probability", "readout loss", "p"], own)
-        )
-    return tables
+    return _status(subject) if isinstance(subject, RunStatus) else summarise_estimate(subject)
 
 
 def _plan(plan: Plan) -> Summary:
@@ -169,14 +41,14 @@ def _plan(plan: Plan) -> Summary:
         [
             name,
             row["kind"],
-            *(_optional(row[key]) for key in ("jobs", "circuits", "shots")),
+            *(optional(row[key]) for key in ("jobs", "circuits", "shots")),
             "unknown" if row["dollars"] is None else f"{row['dollars']:,.2f}",
         ]
         for name, row in devices.items()
     ]
     keys = "max_depth", "two_qubit_gates_per_iterate", "two_qubit_gates"
     depth = [
-        [name, _optional(row["eta"], ".2g"), *(_optional(row[key]) for key in keys)]
+        [name, optional(row["eta"], ".2g"), *(optional(row[key]) for key in keys)]
         for name, row in devices.items()
     ]
     rungs = [

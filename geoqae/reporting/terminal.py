@@ -6,7 +6,8 @@ from typing import Any
 from rich.cells import cell_len
 
 from geoqae._text import printable
-from geoqae.reporting.tables import Summary, Table, summarise
+from geoqae.reporting.summary import Summary, Table
+from geoqae.reporting.tables import summarise
 
 _WIDTH = 100
 
@@ -14,18 +15,22 @@ _WIDTH = 100
 def as_text(subject: Any) -> str:
     summary = subject if isinstance(subject, Summary) else summarise(subject)
     parts = [_aligned([list(fact) for fact in summary.facts]), *map(_table, summary.tables)]
-    notes = [
-        textwrap.fill(
-            printable(warning),
-            _WIDTH,
-            initial_indent="! ",
-            subsequent_indent="  ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for warning in summary.warnings
-    ]
-    return "\n\n".join(filter(None, [*parts, "\n".join(notes)]))
+    if summary.remarks:
+        rows = (_wrapped(": ".join(row), "  ", "    ") for row in summary.remarks.rows)
+        parts.append("\n".join([summary.remarks.title, *rows]))
+    parts.append("\n".join(_wrapped(warning, "! ", "  ") for warning in summary.warnings))
+    return "\n\n".join(filter(None, parts))
+
+
+def _wrapped(text: str, first_indent: str, indent: str) -> str:
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=first_indent,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
 
 
 def _table(table: Table) -> str:

@@ -1,0 +1,127 @@
+"""What is said about an estimate or an integral."""
+
+from geoqae._text import plural
+from geoqae.inference.estimate import Estimate
+from geoqae.montecarlo.integral import Integral
+from geoqae.reporting.summary import Summary, Table, optional, with_interval
+
+_VERDICTS = {
+    "consistent": "consistent with the depolarizing model",
+    "rejected": "rejected: the counts do not follow the depolarizing model",
+    "inconclusive": "inconclusive: the counts cannot confirm the depolarizing model",
+}
+_DEAD = 0.99  # an interval of η that reaches this far allows a dead device, so no η is shown
+
+
+def summarise_estimate(result: Estimate) -> Summary:
+    title = "Integral" if isinstance(result, Integral) else "Amplitude estimate"
+    facts = _answer(result)
+    if not len(result.counts):
+        facts.append(("cost", "none: f is constant on the grid"))
+        return Summary(title, facts, [], result.warnings)
+    p_value = "" if result.p_value is None else f" (p = {result.p_value:.2g})"
+    dollars = f", ${result.run.cost:,.2f}" if result.run and result.run.cost else ""
+    cost = (
+        f"{result.queries:,} queries, {result.oracle_calls:,} oracle calls, "
+        f"{result.counts.shots.sum():,} shots{dollars}"
+    )
+    facts += [("verdict", _VERDICTS[result.verdict] + p_value), ("cost", cost)]
+    if isinstance(result, Integral):
+        samples = f"{result.classical_samples:,} plain random samples would give this interval"
+        facts.append(("classical", samples))
+    if result.partial:
+        facts.append(("partial", "some planned circuits are missing"))
+    if result.run and result.run.seed is not None:
+        facts.append(("seed", str(result.run.seed)))
+    if result.run and result.run.folder:
+        facts.append(("folder", result.run.folder))
+    tables = [_contributions(result)]
+    noisy = any(device.eta_interval[1] > 0 for device in result.devices.values())
+    if not noisy and result.exact is None:
+        return Summary(title, facts, tables, result.warnings)
+    tables += [_noise(result), _each_alone(result)]
+    return Summary(title, facts, tables, result.warnings, _departures(result))
+
+
+def _answer(result: Estimate) -> list[tuple[str, str]]:
+    caveat = "" if result.guaranteed else ", not guaranteed"
+    level = f"  ({100 * result.confidence:g}% interval{caveat})"
+    errors = f"statistical {result.statistical_error:.2g}"
+    if result.systematic_error:
+        errors += f", systematic {result.systematic_error:.2g}"
+    if isinstance(result, Integral):
+        errors += f", grid {result.grid_error:.2g}, tails {result.tail_error:.2g}"
+        facts = [
+            ("value", with_interval(result.value, result.interval) + level),
+            ("errors", errors),
+        ]
+        return [*facts, ("grid", plural(result.qubits, "qubit"))] if result.qubits else facts
+    facts = [
+        ("probability", with_interval(result.probability, result.probability_interval) + level),
+        ("amplitude", with_interval(result.amplitude, result.amplitude_interval)),
+    ]
+    if result.systematic_error:
+        facts.append(("errors", f"{errors} (in the probability)"))
+    if result.exact is not None:
+        facts.append(("exact", f"{result.exact:.6g}"))
+    return facts
+
+
+def _contributions(result: Estimate) -> Table:
+    kinds = result.run.kinds if result.run else {}
+    rows = [
+        [
+            name,
+            kinds.get(name, "counts"),
+            f"{device.shots:,}",
+            f"{device.queries:,}",
+            f"{device.share:.0%}",
+            device.verdict,
+        ]
+        for name, device in result.devices.items()
+    ]
+    return Table("Contributions", ["device", "kind", "shots", "queries", "weight", "verdict"], rows)
+
+
+def _noise(result: Estimate) -> Table:
+    expected = result.run.calibrated_eta if result.run else {}
+    rows = []
+    for name, device in result.devices.items():
+        low, high = device.eta_interval
+        eta = f"{device.eta:.3g} [{low:.3g}, {high:.3g}]"
+        readout = f"{device.readout:.2g}"
+        if high == low:
+            eta = f"{device.eta:.3g} (given)"
+        elif high > _DEAD:
+            eta = f"open: [{low:.3g}, {high:.3g}]"
+            readout = "-"
+        calibration = optional(expected.get(name), ".3g")
+        rows.append([name, device.noise, eta, calibration, readout, optional(device.best_depth)])
+    return Table("Noise", ["device", "fit", "η", "calibration", "readout loss", "best depth"], rows)
+
+
+def _each_alone(result: Estimate) -> Table:
+    header = ["device", "probability", "p"]
+    rows = []
+    for name, device in result.devices.items():
+        low, high = device.amplitude_interval
+        own = with_interval(device.amplitude**2, (low**2, high**2))
+        rows.append([name, own, optional(device.p_value, ".2g")])
+        if device.bias is not None:
+            rows[-1].append(f"{device.bias:+.1f}")
+    if result.exact is not None:
+        header.append("bias, in standard errors")
+    return Table("Each device alone", header, rows)
+
+
+def _departures(result: Estimate) -> Table:
+    rows = []
+    for name, device in result.devices.items():
+        finest = ""
+        if device.finest_error is not None and isinstance(result, Integral):
+            finest = f"this integral to about ±{device.finest_error * result._scaling.span:.2g}"
+        elif device.finest_error is not None:
+            finest = f"this probability to about ±{device.finest_error:.2g}"
+        limit = f" With any number of shots, it can give {finest}." if finest else ""
+        rows.append([name, device.departure + limit])
+    return Table("Against the depolarizing curve", [], rows)

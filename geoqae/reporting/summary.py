@@ -1,0 +1,40 @@
+"""A result as plain facts, tables and warnings. The terminal and the HTML page each escape it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from geoqae.inference.estimate import Interval
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`facts` start with the answer."""
+
+    title: str
+    facts: list[tuple[str, str]]
+    tables: list[Table] = field(default_factory=list)
+    warnings: tuple[str, ...] = ()
+    remarks: Table | None = None  # a name and some sentences in each row, which may wrap
+
+
+def with_interval(value: float, interval: Interval) -> str:
+    """As many digits as the interval resolves, with its ends rounded outwards."""
+    low, high = interval
+    if not high > low:
+        return f"{value:.12g}"
+    digits = max(0, 2 - math.floor(math.log10(high - low)))
+    unit = 10.0**-digits
+    low, high = math.floor(low / unit + 1e-6) * unit, math.ceil(high / unit - 1e-6) * unit
+    return f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
+
+
+def optional(value: Any, form: str = ",") -> str:
+    return "-" if value is None else format(value, form)
