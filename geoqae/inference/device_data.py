@@ -29,7 +29,7 @@ class DeviceData:
         dispersion: How many times the binomial variance its counts are known to have, once or
             for each depth.
         widening: A further factor on all variances, after a misfit.
-        scatter_unknown: Whether `dispersion` rests on the residuals, for want of repeated jobs.
+        scatter_unknown: Whether it is twirled, with too few instances to measure their spread.
     """
 
     counts: Counts
@@ -121,7 +121,9 @@ class DeviceData:
     def _gate_noise_arguments(self) -> tuple[Floats, Floats, Floats, float]:
         depths, shots, hits = self.pooled
         columns = 2.0 * depths + 1, shots / self.dispersion, hits / self.dispersion, self.circuits
-        weights = gate_noise.WEIGHT_IF_TWIRLED if self.noise.twirled else gate_noise.WEIGHT
+        weights = (
+            gate_noise.WEIGHT_WITH_FEW_INSTANCES if self.scatter_unknown else gate_noise.WEIGHT
+        )
         log_weights = np.log(gate_noise.SCENARIOS[:, weights])
         return np.stack(columns, axis=1), self.row, log_weights, self.widening
 

@@ -41,18 +41,19 @@ from geoqae.inference.search.noise_bounds import (
 CALLS, SHOTS, HITS, CIRCUITS = range(4)
 SHAPES = 9
 
-# The columns are: the prior weight on an ordinary device, and on a twirled one; a factor on all
-# sizes; the spread of η from job to job; and the share of a twirled instance's errors that is
-# coherent, as an amplitude.
+# The columns are: the prior weight on most devices, and on a twirled one with too few instances to
+# measure their spread; a factor on all sizes; the spread of η from job to job; and the size of an
+# instance's own coherent error, which is 2 if all of its errors are coherent.
 SCENARIOS = np.array(
     [
-        [0.50, 0.35, 1.0, 0.0, 0.0],  # it strays as most devices do
-        [0.17, 0.15, 3.5, 0.0, 0.0],  # it strays far
-        [0.30, 0.20, 1.5, 0.2, 0.0],  # it drifts
-        [0.03, 0.30, 1.5, 0.0, 0.2],  # each circuit has a small coherent error of its own
+        [0.50, 0.06, 1.0, 0.0, 0.0],  # it strays as most devices do
+        [0.17, 0.03, 3.5, 0.0, 0.0],  # it strays far
+        [0.30, 0.06, 1.5, 0.2, 0.0],  # it drifts
+        [0.025, 0.50, 1.5, 0.0, 0.25],  # each circuit has a small coherent error of its own
+        [0.005, 0.35, 2.0, 0.0, 0.7],  # or a large one
     ]
 )
-WEIGHT, WEIGHT_IF_TWIRLED, SCALE, DRIFT, JITTER = range(5)
+WEIGHT, WEIGHT_WITH_FEW_INSTANCES, SCALE, DRIFT, JITTER = range(5)
 
 _UNKNOWN_LOSS = 0.25  # the standard deviation of a readout loss that is to be fitted freely
 _RATE_STEP = 1.0  # in log(rate), for the scan before the golden-section search

@@ -139,17 +139,17 @@ class JointFit:
         least, x = min(found)
         # Where noise and θ can be traded freely, as at a single depth, take the least noise.
         if np.sum(total < least + _TIE) > _FLAT_CELLS:
-            quietest = self._with_least_noise()
+            quietest = self._with_least_noise().x
             x = quietest if self.deficits_at(quietest).sum() < least + _TIE else x
         return float(x)
 
-    def _with_least_noise(self) -> float:
-        """The best x if each device has only the noise that is stated for it."""
+    def _with_least_noise(self) -> "JointFit":
+        """The fit in which each device has only the noise that is stated for it."""
         quiet = [
             replace(device, noise=Noise(device.noise.eta or 0.0, 0.0, device.noise.readout or 0.0))
             for device in self.devices
         ]
-        return JointFit(quiet, self.span).x
+        return JointFit(quiet, self.span)
 
     @cached_property
     def estimate(self) -> float:
@@ -163,12 +163,13 @@ class JointFit:
         unknown_noise = any(device.noise.parameters for device in self.devices)
         if not unknown_noise or high - low < _UNDETERMINED_WIDTH:
             return self.x
-        candidates = [self._with_least_noise()]
+        limit = self.deficit + normal_quantile(0.95) ** 2 / 2
+        quiet = self._with_least_noise()
+        candidates = [quiet.x] if quiet.deficit <= limit else []
         if not self.has_signal(range(len(self.devices))):
             at_floor = math.asin(math.sqrt(self.devices[0].floor)) / QUARTER_TURN
             candidates.append(float(np.clip(at_floor, *self.span)))
         candidates.append(float(self.posterior.quantiles(np.array([0.5]))[0]))
-        limit = self.deficit + normal_quantile(0.95) ** 2 / 2
         return next((x for x in candidates if self.deficits_at(x).sum() <= limit), self.x)
 
     def has_signal(self, indices: Sequence[int]) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binom
 
 import geoqae as gq
-from geoqae.inference.fitting import FitSettings, fit_noises
+from geoqae.inference.fitting import FitSettings, fit_noises, joint_fit
 from geoqae.inference.noise import Noise
 from support import chances, draw, holds
 
@@ -63,9 +63,10 @@ def test_the_joint_search_matches_a_grid_over_theta_and_eta(seed):
             .max()
         )
 
-    result = gq.fit(counts, noise="depolarizing")
+    joint = joint_fit(counts, {"device": Noise()}, FitSettings())
+    found = joint.x * np.pi / 2, joint.devices[0].best_noise(joint.x)[0]
     best = max(log_likelihood(thetas, eta) for eta in [0, *np.geomspace(1e-4, 0.9, 60)])
-    assert log_likelihood(result.theta, result.devices["device"].eta) > best - 1e-3
+    assert log_likelihood(*found) > best - 1e-3
 
 
 def test_known_calibrated_and_free_noise_mix():
@@ -80,7 +81,7 @@ def test_known_calibrated_and_free_noise_mix():
 
 def test_readout_loss_is_fitted_on_request():
     counts = draw(np.random.default_rng(4), 0.4, DEPTHS, 5000, eta=0.005, readout=0.08)
-    result = gq.fit(counts, readout="fit")
+    result = gq.fit(counts, readout="fit", noise="depolarizing")
     assert result.devices["device"].readout == pytest.approx(0.08, abs=0.025)
     assert result.verdict == "consistent"
 

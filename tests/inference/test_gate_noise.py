@@ -135,7 +135,7 @@ def test_a_misfit_beyond_gate_noise_voids_the_guarantee():
 
 
 def test_the_level_decides_the_verdict_and_exact_simulators_get_a_stricter_one():
-    counts = gq.Counts([0, 1, 2, 4], [1000] * 4, [243, 968, 538, 735])
+    counts = gq.Counts([0, 1, 2, 4], [1000] * 4, [250, 968, 538, 735])
     p_value = gq.fit(counts, 0).p_value
     assert 1e-4 < p_value < 0.01
     assert (gq.fit(counts, 0).verdict, gq.fit(counts, 0, level=1e-4).verdict) == (

@@ -27,13 +27,14 @@ _READOUT_SCATTER = 0.03  # in hit rate: an instance's flipped bits meet an uneve
 def with_scatter(device: DeviceData, span: Span) -> DeviceData:
     """The device, with the scatter that its noise model expects."""
     spread = spread_test(device, _ENOUGH_REPEATS if device.noise.twirled else 1)
-    if device.noise.twirled and not (spread or device.noise.gates):
-        return _from_residuals(device, span)
+    if device.noise.twirled and not spread:
+        device = replace(device, scatter_unknown=True)
+        return device if device.noise.gates else _from_residuals(device, span)
     if spread and device.noise.twirled:
         return replace(device, dispersion=max(1.0, spread.excess))
     if spread and device.noise.gates and spread.p_value < _DRIFT_LEVEL:
         # A drift is slow, so jobs that ran close together share it, and it does not average out.
-        return replace(device, dispersion=spread.excess * device.circuits)
+        return replace(device, dispersion=spread.excess * device.circuits.astype(np.float64))
     return device
 
 
@@ -61,4 +62,4 @@ def _from_residuals(device: DeviceData, span: Span) -> DeviceData:
         share = 0.0
     elif surplus(1.0) < 0:
         share = brentq(surplus, 0, 1)
-    return replace(device, dispersion=1 + share * most, scatter_unknown=True)
+    return replace(device, dispersion=1 + share * most)
