@@ -4,7 +4,7 @@ import math
 
 from geoqae.inference.checks.departure import describe_departure
 from geoqae.inference.checks.verdicts import ModelCheck
-from geoqae.inference.estimate import DeviceFit, Interval
+from geoqae.inference.estimate import DEAD_ETA, DeviceFit, Interval
 from geoqae.inference.information import best_depth
 from geoqae.inference.intervals.systematic import finest_error
 from geoqae.inference.intervals.widening import misfit_factor
@@ -61,6 +61,8 @@ def device_fit(
 
 
 def _best_depth(eta: float, interval: Interval, floor: float) -> int | None:
+    if interval[1] > DEAD_ETA:
+        return None
     deep, shallow = (best_depth(end, floor) for end in interval)
     if deep is None or shallow is None or 2 * deep + 1 > _BEST_DEPTH_KNOWN * (2 * shallow + 1):
         return None

@@ -12,6 +12,7 @@ from geoqae.inference.noise import NoiseModel
 
 FORMAT_VERSION = 1
 Interval = tuple[float, float]
+DEAD_ETA = 0.99  # an interval of η that reaches this far allows a dead device, and leaves η open
 
 
 class Rival(NamedTuple):

@@ -1,7 +1,7 @@
 """What is said about an estimate or an integral."""
 
 from geoqae._text import plural
-from geoqae.inference.estimate import Estimate
+from geoqae.inference.estimate import DEAD_ETA, Estimate
 from geoqae.montecarlo.integral import Integral
 from geoqae.reporting.summary import Summary, Table, optional, with_interval
 
@@ -10,7 +10,6 @@ _VERDICTS = {
     "rejected": "rejected: the counts do not follow the depolarizing model",
     "inconclusive": "inconclusive: the counts cannot confirm the depolarizing model",
 }
-_DEAD = 0.99  # an interval of η that reaches this far allows a dead device, so no η is shown
 
 
 def summarise_estimate(result: Estimate) -> Summary:
@@ -92,7 +91,7 @@ def _noise(result: Estimate) -> Table:
         readout = f"{device.readout:.2g}"
         if high == low:
             eta = f"{device.eta:.3g} (given)"
-        elif high > _DEAD:
+        elif high > DEAD_ETA:
             eta = f"open: [{low:.3g}, {high:.3g}]"
             readout = "-"
         calibration = optional(expected.get(name), ".3g")
