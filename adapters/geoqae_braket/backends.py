@@ -82,6 +82,7 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
 
 class _Engine(SimulatorEngine):
     max_built_gates = _MAX_BUILT_GATES
+    seconds_per_gate = 1e-3
     lock = LOCK
 
     def __init__(self, device: str) -> None:

@@ -38,6 +38,8 @@ class Capabilities:
         seconds_per_query: Time on the device, for plans that aim at time.
         queue_seconds: The wait before the first job starts.
         note: What the user should know about these figures. Plans show it.
+        simulation_seconds: If this machine simulates it, the rough time of a circuit at depth 0,
+            and of each iterate. A run that will take long says so.
     """
 
     kind: Kind = "external"
@@ -61,6 +63,7 @@ class Capabilities:
     seconds_per_query: float = 1e-4
     queue_seconds: float = 0.0
     note: str = ""
+    simulation_seconds: tuple[float, float] | None = None
 
     @property
     def priced(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.protocol import Job
+from geoqae.backends.simulator import SECONDS_PER_GATE, gate_seconds
 from geoqae.circuits.formats.synthesis import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.compiler import Compiled, compile_problem
@@ -92,6 +93,13 @@ class NativeCompiler:
                 "readout": min((1 - kept) / (1 - 2.0 ** -len(problem.objective)), 0.5),
                 **fields,
             }
+        if fields.get("kind") == "emulator":  # a density matrix meets each gate and its noise
+            width = len(self.compiled(problem).sites)
+            each = gate_seconds(width, True, SECONDS_PER_GATE)
+            fields["simulation_seconds"] = (
+                each * len(gates[0]),
+                each * (len(gates[1]) - len(gates[0])),
+            )
         return Capabilities(
             gates=(
                 sizes[0] + len(problem.objective),

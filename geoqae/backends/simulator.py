@@ -24,6 +24,10 @@ MAX_FUSED_NOISY_QUBITS = 4
 MAX_BUILT_GATES = 1_000_000
 # Gates times amplitudes in one circuit: some tens of minutes on one core.
 _MAX_WORK = 2**38
+# Measured on one core, to within a factor of about three.
+_SECONDS_PER_JOB = 2e-3
+_SECONDS_PER_AMPLITUDE = 8e-9
+SECONDS_PER_GATE = 1e-4
 
 
 class SimulatorEngine(ABC):
@@ -33,12 +37,14 @@ class SimulatorEngine(ABC):
         mixed: Whether it holds a density matrix.
         takes_wide_gates: Whether it may be given gates on more than two qubits.
         max_built_gates: The longest circuit that it is worth building.
+        seconds_per_gate: The rough time that it spends on a gate, whatever the width.
         lock: Held around every call, for frameworks that are not thread-safe.
     """
 
     mixed = False
     takes_wide_gates = True
     max_built_gates = MAX_BUILT_GATES
+    seconds_per_gate = SECONDS_PER_GATE
     lock: AbstractContextManager[Any] = nullcontext()
 
     @abstractmethod
@@ -63,6 +69,11 @@ class SimulatorEngine(ABC):
         for (unitary,), qubits in map(self.kraus, operations):
             product = apply_matrix(product, unitary, qubits)
         return product.reshape(2**width, -1)
+
+
+def gate_seconds(width: int, mixed: bool, overhead: float) -> float:
+    """The rough time of one gate: a framework's `overhead`, and a pass over the state."""
+    return overhead + _SECONDS_PER_AMPLITUDE * 2.0 ** min(width * (1 + mixed), 64)
 
 
 def built_gate_limit(limit: int, width: int, mixed: bool = False) -> int:
@@ -117,6 +128,17 @@ class SimulatorBackend(ExactBackend):
             max_built_gates=None if unlimited else limit,
             gates=gates,
             eta=eta,
+            simulation_seconds=self._seconds(problem),
+        )
+
+    def _seconds(self, problem: Problem) -> tuple[float, float]:
+        if self._fuses(problem):  # a dozen products of matrices
+            return _SECONDS_PER_JOB + 2e-9 * 8.0 ** (
+                problem.width * (1 + bool(self._gate_error))
+            ), 0.0
+        each = gate_seconds(problem.width, self._engine.mixed, self._engine.seconds_per_gate)
+        return _SECONDS_PER_JOB + each * problem.circuit.size, each * (
+            2 * problem.circuit.size + problem.width
         )
 
     def hit_probability(self, problem: Problem, depth: int, seed: int | None = None) -> float:
@@ -173,6 +195,9 @@ def sampler_capabilities(
     """The capabilities of a user's own device, which gets `narrow_gates` one by one."""
     preparation, iterate = narrow_gates(problem)
     limit = built_gate_limit(max_built_gates, problem.width if fields.get("max_qubits") else 0)
+    if fields.get("max_qubits") and not fields.get("remote"):
+        each = gate_seconds(problem.width, False, SECONDS_PER_GATE)
+        fields["simulation_seconds"] = each * len(preparation), each * len(iterate)
     return Capabilities(max_built_gates=limit, gates=(len(preparation), len(iterate)), **fields)
 
 
