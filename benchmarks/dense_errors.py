@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-import geoqae.planning
+import geoqae.planning.dense
 from geoqae.inference.likelihood import ladder_table
 from geoqae.inference.simulated_fits import simulate_fits
-from geoqae.planning.dense_sizing import dense_ladder, noiseless_width
+from geoqae.planning.dense.sizing import dense_ladder, noiseless_width
 
 CONFIDENCES = [0.5, 0.68, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999]
 # Shallow ladders are irregular, so their knots are close. Each knot has the tops that stand for it.
@@ -44,7 +44,7 @@ def main():
         # A shallower ladder is never taken to be better, so that the planner can bisect.
         table["factors"][scale] = np.round(np.maximum.accumulate(rows[::-1])[::-1], 3).tolist()
         print(scale, *table["factors"][scale], sep="\n", flush=True)
-    path = Path(geoqae.planning.__file__).with_name("dense_errors.json")
+    path = Path(geoqae.planning.dense.__file__).with_name("dense_errors.json")
     path.write_text(json.dumps(table).replace("], ", "],\n") + "\n")
 
 

@@ -96,8 +96,9 @@ class Instant(gq.DirectBackend):
 def through_journal(jobs):
     backends = named_backends(gq.backend(Instant(), max_shots=1))
     with tempfile.TemporaryDirectory(dir=".") as folder:
-        task = task_for(PROBLEM, backends, Goal(schedule=gq.Schedule([0], [jobs])))
-        with launch([task], backends, RunOptions(out=folder, progress=False)) as (ledger,):
+        options = RunOptions(out=folder, progress=False)
+        task = task_for(PROBLEM, backends, Goal(schedule=gq.Schedule([0], [jobs])), options)
+        with launch([task], backends, options) as (ledger,):
             assert len(ledger.in_state("done")) == jobs
 
 

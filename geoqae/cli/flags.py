@@ -93,6 +93,12 @@ class GoalFlags:
         str | None,
         Option(metavar="DEPTH:SHOTS,...", help="Your own ladder, as in 0:100,1:100,3:50."),
     ] = None
+    relative: Annotated[
+        float | None, Option(help="The error as a share of the probability. It takes rounds.")
+    ] = None
+    rounds: Annotated[
+        int | None, Option(help="The most rounds, each planned from the counts so far. Default: 1.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         parsed = {

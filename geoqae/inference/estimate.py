@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from geoqae._display import Displayed
 from geoqae.counts.counts import Counts
@@ -12,6 +12,7 @@ from geoqae.inference.noise import NoiseModel
 
 FORMAT_VERSION = 1
 Interval = tuple[float, float]
+StopReason = Literal["target", "budget", "rounds", "floor", "limit"]
 DEAD_ETA = 0.99  # an interval of η that reaches this far allows a dead device, and leaves η open
 
 
@@ -74,6 +75,25 @@ class DeviceFit:
 
 
 @dataclass(frozen=True)
+class Round:
+    """Where a run stood after one of its rounds.
+
+    Attributes:
+        circuits: The circuits of this round.
+        queries: The queries of all rounds so far.
+        cost: The dollars of all rounds so far.
+        probability: The estimate from all counts so far.
+        probability_interval: Its interval.
+    """
+
+    circuits: int
+    queries: int
+    cost: float
+    probability: float
+    probability_interval: Interval
+
+
+@dataclass(frozen=True)
 class RunInfo:
     """How the counts were got, and what is needed to get them again.
 
@@ -86,6 +106,10 @@ class RunInfo:
         versions: The versions of Python and of the packages used.
         backends: The string of each backend; None for a user's own object.
         request: The keywords that chose the plan.
+        rounds: For a run in rounds, where it stood after each.
+        stopped: Why such a run ended: it met its "target", or used up its "budget" or its
+            "rounds"; more shots would not pass the noise's "floor"; or a rare event is below the
+            "limit" of the search. None while it goes on.
     """
 
     seed: int | None
@@ -96,6 +120,8 @@ class RunInfo:
     versions: dict[str, str]
     backends: dict[str, str | None]
     request: dict[str, Any]
+    rounds: tuple[Round, ...] = ()
+    stopped: StopReason | None = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,8 @@
 """An integral as a problem, with the way back from its probability to a value."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,15 @@ import numpy as np
 from geoqae._validation import real, whole
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
+from geoqae.montecarlo.axes import FAINTEST
 from geoqae.montecarlo.distributions import Distribution, Limits, Loader, factors_of
-from geoqae.montecarlo.encoding import encode_grid, encode_loader, steepest_slope
+from geoqae.montecarlo.encoding import encode_grid, encode_loader, rough_amplitudes
 from geoqae.montecarlo.error_budget import angle_error, statistical_budget
 from geoqae.montecarlo.grid import MAX_QUBITS, GridChooser
 from geoqae.montecarlo.integral import Scaling
 from geoqae.montecarlo.integrand import Integrand
+from geoqae.montecarlo.mesh import Mesh, Reference
+from geoqae.planning.goal import Goal
 
 # With no tolerance to meet, 256 cells keep a smooth f's grid error near 1e-5 of its range.
 _QUBITS_WITHOUT_TOLERANCE = 8
@@ -25,12 +29,27 @@ class EncodedIntegral:
     """A problem whose probability is a scaled integral.
 
     Attributes:
-        angle_error: The error of θ that the tolerance leaves for the shots, if there is one.
+        error: The error of the probability that the tolerance leaves, if there is a tolerance.
+        amplitudes: A rough range of the amplitude, to plan for.
     """
 
     problem: Problem
     scaling: Scaling
-    angle_error: float | None
+    error: float | None
+    amplitudes: tuple[float, float]
+
+    def in_own_units(self, goal: Goal) -> Goal:
+        """The goal, planned in probability and advised on in the integral's units."""
+        goal = replace(goal, _units=self.scaling.units, _likely=self.amplitudes)
+        if self.error is None:
+            return goal
+        # dP/dθ = 2√(P(1−P)) is steepest at the probability nearest to a half.
+        nearest = float(np.clip(0.5, *np.square(self.amplitudes)))
+        angle = angle_error(
+            self.error, 2 * math.sqrt(nearest * (1 - nearest)), self.scaling.tolerance
+        )
+        lowest = goal.amplitude_range[0] if goal.amplitude_range else 0.0
+        return replace(goal, epsilon=angle * math.sqrt(1 - lowest**2), _error=self.error)
 
 
 def encode_integral(
@@ -66,10 +85,10 @@ def encode_integral(
         tolerance=tolerance,
         warnings=warnings,
     )
-    angle = None
-    if left_for_shots is not None and encoding.span > 0:
-        angle = angle_error(left_for_shots / encoding.span, steepest_slope(grid), tolerance)
-    return EncodedIntegral(encoding.problem, scaling, angle)
+    if encoding.span == 0:
+        return EncodedIntegral(encoding.problem, scaling, None, (0.0, 1.0))
+    error = None if left_for_shots is None else left_for_shots / encoding.span
+    return EncodedIntegral(encoding.problem, scaling, error, rough_amplitudes(grid))
 
 
 def _checked_qubits(qubits: int | Sequence[int] | None) -> int | list[int] | None:
@@ -78,3 +97,15 @@ def _checked_qubits(qubits: int | Sequence[int] | None) -> int | list[int] | Non
     each = [whole("qubits", count, 0, MAX_QUBITS) for count in np.atleast_1d(qubits).tolist()]
     total = whole("The sum of qubits", sum(each), 1, MAX_QUBITS)
     return each if np.ndim(qubits) else total
+
+
+def rough_size(f: Callable[..., Any], distribution: Distribution, limits: Limits | None) -> float:
+    """The integral's size by the classical reference, to turn `relative` into a tolerance."""
+    if isinstance(distribution, Loader):
+        size = abs(encode_loader(Integrand(f), distribution)[0].mean)
+    else:
+        mesh = Mesh(Integrand(f), factors_of(distribution, limits))
+        size = abs(Reference(mesh, 100 * FAINTEST).mean)
+    if size == 0:
+        raise InputError("This integral seems to be 0, so relative means nothing: give tolerance.")
+    return size

@@ -49,14 +49,20 @@ def encode_values(loader: Circuit, register: tuple[int, ...], values: Floats) ->
     return Encoding(Problem(Circuit(loader.width + 1, operations), [loader.width]), offset, span)
 
 
-def steepest_slope(grid: Grid) -> float:
-    """A bound on dP/dθ = 2√(P(1−P)), from knowing each value only to within a factor of two.
+def rough_amplitudes(grid: Grid) -> tuple[float, float]:
+    """Bounds on the amplitude, from knowing each value only to within a factor of two.
 
     A rare payoff has a small P, and so needs far fewer queries than P = 1/2 would.
     """
     scaled = (grid.values - grid.values.min()) / np.ptp(grid.values)
-    rare = min(0.5, _rough_mean(scaled, grid.weights), _rough_mean(1 - scaled, grid.weights))
-    return 2 * math.sqrt(rare * (1 - rare))
+    most = min(_rough_mean(scaled, grid.weights), 1.0)
+    least = max(1 - _rough_mean(1 - scaled, grid.weights), 0.0)
+    # Values that are powers of two give one point, so the side away from a half is left open.
+    if most <= 0.5:
+        least = 0.0
+    elif least >= 0.5:
+        most = 1.0
+    return math.sqrt(least), math.sqrt(most)
 
 
 def _rough_mean(values: Floats, weights: Floats) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 from geoqae.inference.estimate import Estimate, Interval
 from geoqae.inference.joint_fit import normal_quantile
+from geoqae.planning.goal import Units
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,18 @@ class Scaling:
     tolerance: float | None
     warnings: tuple[str, ...]
 
+    @property
+    def units(self) -> Units:
+        return Units(self.span, self.grid_error + self.tail_error)
+
+    def value(self, probability: float) -> float:
+        return self.offset + self.span * probability
+
+    def interval(self, probabilities: Interval) -> Interval:
+        """The integral's interval, with the errors of the grid and the tails."""
+        low, high = map(self.value, probabilities)
+        return low - self.units.margin, high + self.units.margin
+
 
 @dataclass(frozen=True, repr=False)
 class Integral(Estimate):
@@ -34,22 +47,18 @@ class Integral(Estimate):
     @property
     def value(self) -> float:
         """The estimate of the integral."""
-        return self._scaling.offset + self._scaling.span * self.probability
+        return self._scaling.value(self.probability)
 
     @property
     def statistical_interval(self) -> Interval:
         """The interval of the sum over the grid, from the counts alone."""
-        low, high = (
-            self._scaling.offset + self._scaling.span * p for p in self.probability_interval
-        )
+        low, high = map(self._scaling.value, self.probability_interval)
         return low, high
 
     @property
     def interval(self) -> Interval:
-        """The interval of the integral: the statistical one, plus the grid's and tails' errors."""
-        low, high = self.statistical_interval
-        margin = self.grid_error + self.tail_error
-        return low - margin, high + margin
+        """The interval of the integral: that from the counts, plus the grid's and tails' errors."""
+        return self._scaling.interval(self.probability_interval)
 
     @property
     def _half_width(self) -> float:

@@ -6,12 +6,14 @@ devices, and equal devices get equal work.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 
 from geoqae.backends.capabilities import Capabilities
 from geoqae.errors import InputError
 from geoqae.inference.information import mean_information
+from geoqae.inference.noise import Noise
 from geoqae.planning.goal import Aim
 from geoqae.planning.jobs import (
     Fleet,
@@ -28,13 +30,23 @@ _SHOTS_TO_LEARN = 20  # a rung: from here on, the tests of a device's noise have
 _NEAR_FOR_EVERYONE = 1.25
 _NEAR_FOR_AN_AIM = 1.02
 _MOST_EXTRA_SHOTS = 3  # a device that needs more times the lead's shots makes no offer
+_MOST_ANCHOR_SHOTS = 50
 _DEPTHS_TO_LEARN = 4  # θ and η, and two more depths to test the curve with
 _BEST_DEPTH_TIMES_ETA = 0.25  # where a query holds most information
+# Information for a query peaks near depth 0.22/η. Amplitudes near 0 need up to about 1/η, and
+# under heavy noise a few more rungs than that.
+_DEEPEST_TIMES_ETA = 1.2
+_ALWAYS_USEFUL = 5
 _LEAST_DEPTH = 8  # fading shows only over some depth
 
 
 def planned_eta(device: Capabilities) -> float:
     return ASSUMED_ETA if device.eta is None else device.eta
+
+
+def deepest_useful(device: Capabilities) -> int:
+    faded = math.ceil(_DEEPEST_TIMES_ETA / max(planned_eta(device), 1e-12))
+    return min(device.deepest, max(faded, _ALWAYS_USEFUL))
 
 
 @lru_cache(maxsize=100_000)
@@ -61,6 +73,11 @@ def allocate(
     information. Without one, the shots stay as they are.
     """
     ordered = sorted(rungs, key=lambda rung: -rung[1] * max(rung[0], 1))
+    if (
+        lead is not None and len(fleet) == 1
+    ):  # there is nothing to choose, and the search asks often
+        (name,) = fleet
+        return [Share(name, depth, legal_shots(lead, shots)) for depth, shots in ordered]
     tolerance = _NEAR_FOR_EVERYONE if everyone else _NEAR_FOR_AN_AIM
     # A rung with more than half of one device's fair share of the queries is split.
     fair_part = sum(shots * max(depth, 1) for depth, shots in ordered) / len(fleet) / 2
@@ -145,8 +162,12 @@ def allocate_schedule(
     return shares
 
 
-def with_anchors(shares: list[Share], fleet: Fleet, everyone: bool, shots: int) -> list[Share]:
-    """Adds the shallow rungs that a device needs to take part, and to show its own noise."""
+def with_anchors(shares: list[Share], fleet: Fleet, everyone: bool, scale: float) -> list[Share]:
+    """Adds the shallow rungs that a device needs to take part, and to show its own noise.
+
+    Each gets a quarter of the ladder's `scale` in shots, up to what teaches enough.
+    """
+    shots = min(_MOST_ANCHOR_SHOTS, round(scale / 4))
     top = max(share.depth for share in shares)
     result = list(shares)
     for name, device in fleet.items():
@@ -169,3 +190,14 @@ def with_anchors(shares: list[Share], fleet: Fleet, everyone: bool, shots: int) 
 
 def least_shots(device: Capabilities) -> int:
     return max(device.min_shots, _SHOTS_TO_LEARN if device.eta is None else 1)
+
+
+def with_stated_noise(fleet: Fleet, noises: Mapping[str, Noise]) -> Fleet:
+    """The fleet, with the noise that the user has given the fit in place of the calibrations."""
+    stated = {}
+    for name, device in fleet.items():
+        noise = noises[name]
+        eta = device.eta if noise.eta is None else noise.eta
+        readout = device.readout if noise.readout is None else noise.readout
+        stated[name] = replace(device, eta=eta, readout=readout)
+    return stated

@@ -10,7 +10,7 @@ from geoqae.planning.goal import Aim
 
 MAX_INSTANCES = 16  # of a twirled rung: what is left of their own errors is then a quarter
 # A thousandth of a cent a query keeps free devices from being given endless work.
-_DOLLARS_PER_FREE_QUERY = 1e-5
+DOLLARS_PER_FREE_QUERY = 1e-5
 # Extra instances may add this share to the price of a rung's shots.
 _FEE_SHARE = 0.25
 Fleet = Mapping[str, Capabilities]
@@ -100,10 +100,27 @@ def cost_of(shares: Sequence[Share], fleet: Fleet, aim: Aim) -> float:
         return queries
     if aim == "time":
         return seconds_of(shares, fleet)
-    return dollars_of(shares, fleet) + _DOLLARS_PER_FREE_QUERY * queries
+    return dollars_of(shares, fleet) + DOLLARS_PER_FREE_QUERY * queries
 
 
 def legal_shots(device: Capabilities, shots: int) -> int:
     """The fewest shots, of at least `shots`, that split into circuits that the device takes."""
     circuits = max(1, math.ceil(shots / min(device.max_shots, device.shots_per_job)))
     return max(shots, circuits * device.min_shots)
+
+
+def pooled_shares(shares: Iterable[Share]) -> list[Share]:
+    """One share for each device and depth, the shallowest first."""
+    shots: dict[tuple[str, int], int] = {}
+    for share in sorted(shares, key=lambda share: share.depth):
+        shots[share.device, share.depth] = shots.get((share.device, share.depth), 0) + share.shots
+    return [Share(device, depth, count) for (device, depth), count in shots.items()]
+
+
+def local_seconds(batches: Iterable[Batch], fleet: Fleet) -> float:
+    """Roughly how long this machine computes for these jobs."""
+    total = 0.0
+    for name, depths, _ in batches:
+        if rates := fleet[name].simulation_seconds:
+            total += rates[0] * len(depths) + rates[1] * sum(depths)
+    return total

@@ -1,17 +1,24 @@
 """A schedule shared among devices, with its price and its predicted error."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from geoqae._display import Displayed
-from geoqae.planning.goal import Goal
+from geoqae.backends.capabilities import expected_noise
+from geoqae.inference.noise import Noise
+from geoqae.inference.simulated_fits import PAPER_RANGE
+from geoqae.planning.allocation import with_stated_noise
+from geoqae.planning.goal import Goal, Units
 from geoqae.planning.jobs import Batch, Fleet, Share, dollars_of, pack, seconds_of
+from geoqae.planning.prediction.predictor import Band, Predictor, tenths
 from geoqae.schedules.schedule import Schedule, merged
 
 FORMAT_VERSION = 1
 # The planner's search stays below this seed, so the check of its result is independent of it.
 _CHECK_SEED = 1_000_000_000
+_ANGLES = 600  # the true angles over which an error is predicted
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,6 +37,8 @@ class Plan(Displayed):
     floor: float
     notes: tuple[str, ...]
     _goal: Goal
+    _noises: Mapping[str, Noise] | None = None
+    _reach: float | None = None  # the target, or the larger error that the devices can reach
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -56,26 +65,36 @@ class Plan(Displayed):
         """When the last device should finish, by the backends' stated speeds."""
         return seconds_of(self.shares, self.capabilities)
 
+    @property
+    def rounds(self) -> int:
+        """The most rounds. If there are several, the shares are those of the first."""
+        return self._goal.most_rounds
+
     @cached_property
     def predicted_error(self) -> float:
-        """The simulated error at `confidence`, for amplitudes uniform in (0.1, 0.9), as in the
-        paper, or in the known range."""
-        from geoqae.inference.simulated_fits import PAPER_RANGE
-        from geoqae.planning.prediction import Predictor
-
-        predictor = Predictor(self.capabilities, self.floor, self._goal)
-        return predictor.average(
-            self.shares, self._goal.amplitude_range or PAPER_RANGE, _CHECK_SEED
-        )
+        """The error at `confidence` for amplitudes uniform in (0.1, 0.9), or in the known range."""
+        return self._predicted([self._goal.amplitude_range or PAPER_RANGE], Units())
 
     @cached_property
     def epsilon(self) -> float:
-        """The promise: the error at `confidence` wherever the amplitude lies."""
-        from geoqae.planning.prediction import Predictor
+        """The amplitude's error at `confidence`, in the worst tenth of the amplitudes."""
+        if self._reach and self._goal._units.span is None:
+            return self._reach
+        return self._predicted(tenths(self._goal.amplitudes), Units())
 
-        return self._goal.epsilon or Predictor(self.capabilities, self.floor, self._goal).worst(
-            self.shares, _CHECK_SEED
+    @cached_property
+    def _worst_error(self) -> float:
+        """The same, of what the goal's units measure."""
+        return self._reach or self._predicted(tenths(self._goal.amplitudes), self._goal._units)
+
+    def _predicted(self, bands: list[Band], units: Units) -> float:
+        noises = self._noises or {n: expected_noise(d) for n, d in self.capabilities.items()}
+        fleet = with_stated_noise(self.capabilities, noises)
+        angles = [_ANGLES // len(bands)] * len(bands)
+        predictor = Predictor(
+            fleet, noises, self.floor, replace(self._goal, _units=units), bands, angles
         )
+        return float(predictor.simulated(self.shares, _CHECK_SEED).max())
 
     @cached_property
     def _batches(self) -> list[Batch]:
@@ -112,7 +131,9 @@ class Plan(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What `geoqae plan --json` prints."""
-        plain = "epsilon predicted_error confidence queries dollars seconds floor notes devices"
+        plain = (
+            "epsilon predicted_error confidence rounds queries dollars seconds floor notes devices"
+        )
         return {
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in plain.split()},

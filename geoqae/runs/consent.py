@@ -1,56 +1,118 @@
-"""Gets the user's agreement to a plan's price. Nothing here writes to standard output."""
+"""Gets the user's agreement to a run's price, and warns of a long one, on standard error."""
 
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 
-from geoqae._text import printable
+from geoqae._text import plural, printable
 from geoqae._validation import real
 from geoqae.errors import InputError
+from geoqae.planning.jobs import Batch, Fleet, dollars_of, local_seconds
 from geoqae.planning.plan import Plan
-from geoqae.planning.planner import reachable
+from geoqae.planning.planner import make_plan, reachable
+
+_LONG_SECONDS = 60
 
 
-def consent(plans: Sequence[Plan], max_cost: float | None) -> None:
-    """Raises `InputError` unless the user has agreed to the plans."""
-    paid = [
-        (name, row["dollars"])
+def consent(plans: Sequence[Plan], max_cost: float | None) -> list[float]:
+    """The dollars that each plan's run may spend. Raises `InputError` unless the user agrees."""
+    prices = [charged(plan) for plan in plans]
+    # In rounds, a device that the pilot leaves out may still be used later.
+    paid = {
+        name: device
         for plan in plans
-        for name, row in plan.devices.items()
-        if row["paid"] and row["jobs"]
-    ]
-    unpriced = [name for name, dollars in paid if dollars is None]
-    total = sum(dollars or 0.0 for _, dollars in paid)
+        for name, device in plan.capabilities.items()
+        if device.paid and (plan.rounds > 1 or plan.devices[name]["jobs"])
+    }
     if max_cost is not None:
-        max_cost = real("max_cost", max_cost, 0)
-        if unpriced:
-            raise InputError(
-                f"{unpriced[0]} publishes no price, so max_cost cannot be kept: give it the option "
-                "price_per_shot (0 if it is free)."
-            )
-        if total > max_cost + 1e-6:
-            fleet = plans[0].capabilities
-            instead = ""
-            if len(plans) == 1 and all(device.priced for device in fleet.values()):
-                goal = replace(plans[0]._goal, schedule=None, epsilon=None, dollars=max_cost)
-                instead = f", or ask for less ({reachable(goal, fleet, plans[0].floor)})"
-            raise InputError(
-                f"The plan costs ${total:,.2f}, over max_cost=${max_cost:,.2f}, so nothing "
-                "was sent: "
-                f"raise max_cost{instead}."
-            )
-    if max_cost is not None or not paid:
-        return
-    price = f"${total:,.2f}" + (
-        f" plus the unknown price of {', '.join(unpriced)}" if unpriced else ""
+        max_cost = checked_limit(max_cost, paid)
+        _check_within(plans, sum(prices), max_cost)
+        return [price + (max_cost - sum(prices)) / len(plans) for price in prices]
+    if not paid:
+        return prices
+    limits = [most_charged(plan) for plan in plans]
+    several = any(plan.rounds > 1 for plan in plans)
+    cost = (
+        f"The rounds cost up to ${sum(limits):,.2f}"
+        if several
+        else f"The plan costs ${sum(limits):,.2f}"
     )
-    if sys.stdin is None or not (sys.stdin.isatty() and sys.stderr.isatty()):
+    ask(cost, paid, [note for plan in plans for note in plan.notes])
+    return limits
+
+
+def charged(plan: Plan) -> float:
+    """The dollars that a plan's shares really cost: emulators charge nothing."""
+    paid = [share for share in plan.shares if plan.capabilities[share.device].paid]
+    return dollars_of(paid, plan.capabilities)
+
+
+def most_charged(plan: Plan) -> float:
+    """The limit that a yes allows. For rounds it is what a single round would cost."""
+    goal = plan._goal
+    if plan.rounds == 1:
+        return charged(plan)
+    if goal.dollars is not None:
+        return goal.dollars
+    if goal.target is None and goal.queries is None:
         raise InputError(
-            f"The plan costs {price} on paid devices, so nothing was sent: agree with max_cost "
-            "(--max-cost), or look first with geoqae plan."
+            "The price of relative cannot be known beforehand, so nothing was sent: set a limit "
+            "with max_cost (--max-cost)."
         )
-    for line in (*(note for plan in plans for note in plan.notes), f"The plan costs {price}."):
+    single = goal.loosened(1) if goal.target else goal.as_budget(goal.queries)
+    return max(
+        charged(plan), charged(make_plan(single, plan.capabilities, plan.floor, plan._noises))
+    )
+
+
+def checked_limit(max_cost: float, paid: Fleet) -> float:
+    for name in (name for name, device in paid.items() if not device.priced):
+        raise InputError(
+            f"{name} publishes no price, so max_cost cannot be kept: give it the option "
+            "price_per_shot (0 if it is free)."
+        )
+    return real("max_cost", max_cost, 0)
+
+
+def _check_within(plans: Sequence[Plan], total: float, max_cost: float) -> None:
+    if total <= max_cost + 1e-6:
+        return
+    instead = ""
+    if len(plans) == 1 and all(device.priced for device in plans[0].capabilities.values()):
+        instead = f", or ask for less ({reachable(plans[0], None, max_cost)})"
+    subject = "The first round" if plans[0].rounds > 1 else "The plan"
+    raise InputError(
+        f"{subject} costs ${total:,.2f}, over max_cost=${max_cost:,.2f}, so nothing was sent: "
+        f"raise max_cost{instead}."
+    )
+
+
+def ask(cost: str, paid: Fleet, notes: Sequence[str] = ()) -> None:
+    """Puts the sentence `cost` to the user. Raises `InputError` unless the answer is yes."""
+    if unpriced := [name for name, device in paid.items() if not device.priced]:
+        cost += f" plus the unknown price of {', '.join(unpriced)}"
+    if sys.stdin is None or not (sys.stdin.isatty() and sys.stderr.isatty()):
+        cure = "agree with max_cost (--max-cost), or look first with geoqae plan"
+        if unpriced:
+            cure = f"give {unpriced[0]} the option price_per_shot (0 if it is free), and {cure}"
+        raise InputError(f"{cost} on paid devices, so nothing was sent: {cure}.")
+    for line in (*notes, f"{cost}."):
         print(printable(line), file=sys.stderr)
     print("Send it? [y/N] ", end="", file=sys.stderr, flush=True)
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
         raise InputError("The plan was not agreed to, so nothing was sent.")
+
+
+def announce_long_run(batches: Sequence[Batch], fleet: Fleet) -> None:
+    """Says so if this machine will be simulating for long."""
+    seconds = local_seconds(batches, fleet)
+    if seconds < _LONG_SECONDS:
+        return
+    time = plural(round(seconds / 60), "minute")
+    if seconds > 7200:
+        time = plural(round(seconds / 3600), "hour")
+    circuits = plural(sum(len(batch.depths) for batch in batches), "circuit")
+    print(
+        f"geoqae: simulating these {circuits} may take about {time}. Ctrl-C "
+        "stops it; a looser target or the model backend is quicker.",
+        file=sys.stderr,
+    )

@@ -32,6 +32,11 @@ def plan(
     amplitude_range: tuple[float, float] | None = None,
     aim: Aim | None = None,
     schedule: Schedule | None = None,
+    relative: float | None = None,
+    rounds: int | None = None,
+    eta: EtaArgument | None = None,
+    readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
 ) -> Plan:
     """Chooses depths, shots and devices. Nothing is sent.
 
@@ -48,6 +53,13 @@ def plan(
         aim: "queries", "dollars" or "time": the cost to make least, even if that leaves a
             backend out. By default all backends take part.
         schedule: Your own depths and shots, which are shared out unchanged.
+        relative: The error as a share of the probability, however small that is. It takes
+            rounds.
+        rounds: The most rounds. Each is planned from the counts so far, and the run stops once
+            the interval is within the target. By default 1, or 16 with `relative`.
+        eta: The depolarizing rate that the fit will take, as for `estimate`.
+        readout: The contrast lost in preparation and readout, as for `estimate`.
+        noise: "gates" or "depolarizing": the model that the fit will take.
 
     Raises:
         InputError: If the goal cannot be met. The message says what can.
@@ -56,7 +68,8 @@ def plan(
     True
     """
     goal = gathered(Goal, locals())
-    return plan_on(problem, named_backends(backends), goal)
+    options = gathered(RunOptions, locals())
+    return plan_on(problem, named_backends(backends), goal, options)
 
 
 @suggests_keywords
@@ -72,6 +85,8 @@ def estimate(
     amplitude_range: tuple[float, float] | None = None,
     aim: Aim | None = None,
     schedule: Schedule | None = None,
+    relative: float | None = None,
+    rounds: int | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
     noise: NoiseModel | None = None,
@@ -97,6 +112,10 @@ def estimate(
         aim: "queries", "dollars" or "time": the cost to make least, even if that leaves a
             backend out. By default all backends take part.
         schedule: Your own depths and shots, which are shared out unchanged.
+        relative: The error as a share of the probability, however small that is. It takes
+            rounds.
+        rounds: The most rounds. Each is planned from the counts so far, and the run stops once
+            the interval is within the target. By default 1, or 16 with `relative`.
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
@@ -124,7 +143,7 @@ def estimate(
     goal = gathered(Goal, locals())
     options = gathered(RunOptions, locals())
     named = named_backends(backends)
-    return run_task(task_for(problem, named, goal), named, options)
+    return run_task(task_for(problem, named, goal, options), named, options)
 
 
 @suggests_keywords
@@ -140,6 +159,8 @@ def submit(
     amplitude_range: tuple[float, float] | None = None,
     aim: Aim | None = None,
     schedule: Schedule | None = None,
+    relative: float | None = None,
+    rounds: int | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
     noise: NoiseModel | None = None,
@@ -165,6 +186,10 @@ def submit(
         aim: "queries", "dollars" or "time": the cost to make least, even if that leaves a
             backend out. By default all backends take part.
         schedule: Your own depths and shots, which are shared out unchanged.
+        relative: The error as a share of the probability, however small that is. It takes
+            rounds.
+        rounds: The most rounds. Each is planned from the counts so far, and the run stops once
+            the interval is within the target. By default 1, or 16 with `relative`.
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
@@ -183,7 +208,7 @@ def submit(
     if out is None:
         raise InputError("A run that is left needs a folder: give out= (--out).")
     named = named_backends(backends)
-    with launch([task_for(problem, named, goal)], named, options, wait=False) as (ledger,):
+    with launch([task_for(problem, named, goal, options)], named, options, wait=False) as (ledger,):
         return status_of(ledger)
 
 
@@ -200,6 +225,8 @@ def estimate_many(
     amplitude_range: tuple[float, float] | None = None,
     aim: Aim | None = None,
     schedule: Schedule | None = None,
+    relative: float | None = None,
+    rounds: int | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
     noise: NoiseModel | None = None,
@@ -225,6 +252,10 @@ def estimate_many(
         aim: "queries", "dollars" or "time": the cost to make least, even if that leaves a
             backend out. By default all backends take part.
         schedule: Your own depths and shots, which are shared out unchanged.
+        relative: The error as a share of the probability, however small that is. It takes
+            rounds.
+        rounds: The most rounds. Each is planned from the counts so far, and the run stops once
+            the interval is within the target. By default 1, or 16 with `relative`.
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
@@ -241,8 +272,7 @@ def estimate_many(
     goal = gathered(Goal, locals())
     options = gathered(RunOptions, locals())
     named = named_backends(backends)
-    plans: dict[object, Plan] = {}
-    tasks = [task_for(problem, named, goal, plans=plans) for problem in problems]
+    tasks = [task_for(problem, named, goal, options) for problem in problems]
     if not tasks:
         return []
     with launch(tasks, named, options, many=True) as ledgers:

@@ -1,6 +1,5 @@
 """Expectation values by amplitude estimation."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -18,7 +17,7 @@ from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
 from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
 from geoqae.montecarlo.distributions import Distribution, Limits
-from geoqae.montecarlo.encoded_integral import encode_integral
+from geoqae.montecarlo.encoded_integral import encode_integral, rough_size
 from geoqae.montecarlo.integral import Integral, Scaling, as_integral
 from geoqae.planning.goal import Aim, Goal
 from geoqae.runs.launch import RunOptions
@@ -48,6 +47,8 @@ def integrate(
     amplitude_range: tuple[float, float] | None = None,
     aim: Aim | None = None,
     schedule: Schedule | None = None,
+    relative: float | None = None,
+    rounds: int | None = None,
     eta: EtaArgument | None = None,
     readout: ReadoutArgument | None = None,
     noise: NoiseModel | None = None,
@@ -82,6 +83,9 @@ def integrate(
         aim: "queries", "dollars" or "time": the cost to make least, even if that leaves a
             backend out. By default all backends take part.
         schedule: Your own depths and shots, which are shared out unchanged.
+        relative: The error as a share of the integral, in place of `tolerance`. It takes rounds.
+        rounds: The most rounds. Each is planned from the counts so far, and the run stops once
+            the interval is within the target. By default 1, or 16 with `relative`.
         eta: The depolarizing rate of an oracle call: "fit", a known number, (value, error), or
             a dict by device. By default it is fitted, starting from each calibration.
         readout: The contrast lost in preparation and readout, in the same forms.
@@ -109,15 +113,18 @@ def integrate(
     named = named_backends(backends)
     if tolerance is not None and (epsilon is not None or schedule is not None):
         raise InputError("Give tolerance, or else epsilon or a schedule, but not both.")
+    if relative is not None:
+        if tolerance is not None:
+            raise InputError("Give tolerance or relative, but not both.")
+        tolerance = relative * rough_size(f, distribution, limits)
     if all(target is None for target in (tolerance, epsilon, queries, dollars, schedule)):
         tolerance = DEFAULT_TOLERANCE
     encoded = encode_integral(f, distribution, qubits, tolerance, limits, _most_qubits(named))
     if encoded.scaling.span == 0:
         return _constant(encoded.scaling, goal.confidence)
-    if encoded.angle_error is not None:
-        lowest = goal.amplitude_range[0] if goal.amplitude_range else 0.0
-        goal = replace(goal, epsilon=encoded.angle_error * math.sqrt(1 - lowest**2))
-    task = task_for(encoded.problem, named, goal, encoded.scaling)
+    if epsilon is None:
+        goal = encoded.in_own_units(goal)
+    task = task_for(encoded.problem, named, goal, options, encoded.scaling)
     return cast(Integral, run_task(task, named, options))
 
 

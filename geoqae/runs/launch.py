@@ -20,10 +20,11 @@ from geoqae.errors import InputError, RunError
 from geoqae.inference.noise import EtaArgument, Noise, NoiseModel, ReadoutArgument, with_choices
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.plan import Plan
-from geoqae.runs.consent import consent
+from geoqae.runs.consent import announce_long_run, consent
 from geoqae.runs.dispatch.dispatcher import Dispatcher
 from geoqae.runs.dispatch.progress import progress_bar
 from geoqae.runs.results import resume_command
+from geoqae.runs.rounds.advancing import start_next_round
 from geoqae.runs.storage import journal, manifest
 from geoqae.runs.storage.ledger import Ledger, counts_of
 from geoqae.runs.storage.manifest import Manifest, package_versions, read_manifest
@@ -86,11 +87,12 @@ def launch(
     ]
     plans = {index: task.plan() for index, task in enumerate(tasks) if stored[index] is None}
     seed = secrets.randbelow(2**32) if seed is None else seed
+    agreed = dict(zip(plans, consent(list(plans.values()), options.max_cost), strict=True))
     manifests = [
-        stored[index] or _manifest(task, plans[index], backends, seed + index, options)
+        stored[index]
+        or _manifest(task, plans[index], backends, seed + index, options, agreed[index])
         for index, task in enumerate(tasks)
     ]
-    consent(list(plans.values()), options.max_cost)
     if out is None and any(d.at_stake for each in manifests for d in each.capabilities.values()):
         out = Path(DEFAULT_FOLDER, f"{time.strftime('%Y%m%d-%H%M%S')}-{manifests[0].id[:6]}")
         print(f"geoqae: this run is kept in {out}", file=sys.stderr)
@@ -137,7 +139,10 @@ def drive(
     options: RunOptions,
     wait: bool,
 ) -> None:
-    """Dispatches all open jobs. Without `max_cost`, the limit is what was agreed before."""
+    """Dispatches all open jobs, round by round.
+
+    Without `max_cost`, the limit is what was agreed before.
+    """
     max_cost = None if options.max_cost is None else real("max_cost", options.max_cost, 0)
     for ledger in ledgers:
         _recheck(ledger, backends)
@@ -145,8 +150,9 @@ def drive(
     try:
         if max_cost is not None:
             _apportion(ledgers, max_cost)
-        with progress_bar(options.progress) as show:
-            Dispatcher(backends, ledgers, options.executor, wait).run(show)
+        _dispatch(ledgers, backends, options, wait)
+        while started := [ledger for ledger in ledgers if start_next_round(ledger)]:
+            _dispatch(started, backends, options, wait)
     except KeyboardInterrupt:
         if commands:
             print(
@@ -163,11 +169,23 @@ def drive(
         ) from None
 
 
+def _dispatch(
+    ledgers: Sequence[Ledger],
+    backends: Mapping[str, ConfiguredBackend],
+    options: RunOptions,
+    wait: bool,
+) -> None:
+    waiting = [entry.batch for ledger in ledgers for entry in ledger.in_state("waiting")]
+    announce_long_run(waiting, ledgers[0].prices)
+    with progress_bar(options.progress) as show:
+        Dispatcher(backends, ledgers, options.executor, wait).run(show)
+
+
 def _recheck(ledger: Ledger, backends: Mapping[str, ConfiguredBackend]) -> None:
     """Takes today's prices, and makes sure that results will be read as they were sent."""
     manifest = ledger.manifest
     for name, then in manifest.capabilities.items():
-        if not then.at_stake or not ledger.in_state("waiting", "sending", "flying"):
+        if not then.at_stake or not (ledger.open_jobs or ledger.may_go_on):
             continue
         try:
             now = backends[name].capabilities(manifest.problem)
@@ -268,6 +286,7 @@ def _manifest(
     backends: Mapping[str, ConfiguredBackend],
     seed: int,
     options: RunOptions,
+    agreed: float,
 ) -> Manifest:
     return Manifest(
         id=secrets.token_hex(12),
@@ -281,6 +300,8 @@ def _manifest(
             {name: expected_noise(each) for name, each in plan.capabilities.items()}
         ),
         level=options.level,
+        rounds=plan.rounds,
+        agreed=agreed if plan.rounds > 1 else None,
         notes=plan.notes,
         scaling=task.scaling,
         versions=package_versions(),

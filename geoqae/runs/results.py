@@ -16,6 +16,7 @@ from geoqae.inference.estimate import Estimate, RunInfo
 from geoqae.inference.fitting import fit_noises
 from geoqae.montecarlo.integral import as_integral
 from geoqae.runs.fit_arguments import Refit, fit_arguments
+from geoqae.runs.rounds.history import rounds_of, target_notes
 from geoqae.runs.storage.journal import write_whole
 from geoqae.runs.storage.ledger import Entry, Ledger, State, counts_of
 
@@ -47,17 +48,19 @@ class RunStatus(Displayed):
     counts: Counts
     cost: float
     notes: tuple[str, ...]
+    _between_rounds: bool = False
 
     @property
     def complete(self) -> bool:
         """Whether nothing is left to send or to wait for."""
-        return not any(
+        return not self._between_rounds and not any(
             row["in_flight"] + row["unconfirmed"] + row["waiting"] for row in self.jobs.values()
         )
 
     def to_dict(self) -> dict[str, Any]:
         """What `geoqae status --json` prints."""
-        own = {**vars(self), "complete": self.complete, "counts": self.counts.rows()}
+        plain = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        own = {**plain, "complete": self.complete, "counts": self.counts.rows()}
         return {"format_version": FORMAT_VERSION, **own}
 
 
@@ -68,7 +71,10 @@ def status_of(ledger: Ledger) -> RunStatus:
         for name in ledger.manifest.capabilities
     }
     counts = counts_of(ledger.in_state("done"))
-    return RunStatus(str(ledger.folder), jobs, counts, ledger.spent, tuple(_job_notes(ledger)))
+    notes = _job_notes(ledger)
+    if ledger.may_go_on:
+        notes.append(f"This is round {ledger.round} of at most {ledger.last_round}.")
+    return RunStatus(str(ledger.folder), jobs, counts, ledger.spent, tuple(notes), ledger.may_go_on)
 
 
 def resume_command(ledger: Ledger) -> str:
@@ -109,7 +115,7 @@ def estimate_of(ledgers: Sequence[Ledger], refit: Refit | None = None) -> Estima
     notes = [note for ledger in ledgers for note in _job_notes(ledger)]
     entries, repeated = _distinct_entries(ledgers)
     counts = counts_of(entries)
-    unfinished = [ledger for ledger in ledgers if ledger.in_state("waiting", "sending", "flying")]
+    unfinished = [ledger for ledger in ledgers if ledger.open_jobs or ledger.may_go_on]
     cure = " ".join(f"Continue with: {resume_command(each)}" for each in unfinished if each.folder)
     if not len(counts):
         raise RunError(" ".join(["No counts have arrived.", *notes, cure]).strip())
@@ -121,20 +127,21 @@ def estimate_of(ledgers: Sequence[Ledger], refit: Refit | None = None) -> Estima
         notes.append(
             f"{plural(repeated, 'job')} repeat another run's seeded shots, and count once."
         )
-    low, high = result.amplitude_interval
-    epsilon = first.request.get("epsilon")
-    if epsilon and not partial and result.guaranteed and high - low > 6 * epsilon:
-        notes.append("The interval is much wider than was planned: trust the interval.")
+    only = ledgers[0] if len(ledgers) == 1 else None
+    if only and not partial:
+        notes += target_notes(only, result)
     fleet = {name: device for each in manifests for name, device in each.capabilities.items()}
     info = RunInfo(
-        seed=first.seed if len(ledgers) == 1 else None,
+        seed=first.seed if only else None,
         cost=sum(ledger.spent for ledger in ledgers),
-        folder=str(ledgers[0].folder) if len(ledgers) == 1 and ledgers[0].folder else None,
+        folder=str(only.folder) if only and only.folder else None,
         kinds={name: device.kind for name, device in fleet.items()},
         calibrated_eta={name: device.eta for name, device in fleet.items()},
         versions=dict(first.versions),
         backends={name: spec for each in manifests for name, spec in each.specs.items()},
-        request=dict(first.request),
+        request=dict(only.request if only else first.request),
+        rounds=rounds_of(only, result) if only else (),
+        stopped=only.stopped if only else None,
     )
     warnings = (*notes, *result.warnings, *first.notes)
     devices = {name: result.devices[name] for name in fleet if name in result.devices}

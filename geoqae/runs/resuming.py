@@ -47,7 +47,8 @@ def resume(
         folder: The run's folder.
         backends: Those that were objects, and any to be made with other options. They are
             matched by name.
-        wait: False collects what is ready, and fits it without waiting for the rest.
+        wait: False collects what is ready, and fits it without waiting for the rest. If a
+            round is complete, the next one is sent.
         max_cost: A new limit on the whole run's dollars; by default, the one agreed before.
         unconfirmed: What to do with submissions that the service can neither confirm nor deny:
             "resend" them, which may buy them twice, or "abandon" them. By default they stay open.
@@ -62,8 +63,9 @@ def resume(
         raise unknown_name("choice", unconfirmed, ("resend", "abandon"))
     options = RunOptions(max_cost=max_cost, executor=executor, progress=progress)
     with opened(Path(folder)) as ledger:
-        if ledger.in_state("waiting", "sending", "flying"):
-            named = _backends(ledger, backends)
+        more_money = max_cost is not None and ledger.stopped == "budget"
+        if ledger.open_jobs or ledger.may_go_on or more_money:
+            named = stored_backends(ledger, backends)
             if unconfirmed:
                 _look_up(ledger, named)
                 event = "resend" if unconfirmed == "resend" else "abandoned"
@@ -83,7 +85,7 @@ def cancel(folder: PathLike, backends: BackendSources | None = None) -> RunStatu
         backends: Those of its backends that were objects.
     """
     with opened(Path(folder)) as ledger:
-        named = _backends(ledger, backends)
+        named = stored_backends(ledger, backends)
         failures = []
         _look_up(ledger, named)
         ledger.cancel()
@@ -154,7 +156,7 @@ def _read(folder: PathLike) -> Ledger:
     return Ledger(read_manifest(Path(folder)), Path(folder), None)
 
 
-def _backends(ledger: Ledger, given: BackendSources | None) -> dict[str, ConfiguredBackend]:
+def stored_backends(ledger: Ledger, given: BackendSources | None) -> dict[str, ConfiguredBackend]:
     manifest = ledger.manifest
     named = named_backends(given) if given else {}
     for name in named.keys() - manifest.specs.keys():

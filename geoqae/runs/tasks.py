@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from geoqae.backends.capabilities import expected_noise
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import capabilities_by_name
 from geoqae.circuits.circuit import Circuit, Gate, Y, rotation
@@ -15,7 +16,7 @@ from geoqae.inference.estimate import Estimate
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.goal import Goal
 from geoqae.planning.plan import Plan
-from geoqae.planning.planner import make_plan
+from geoqae.planning.rounds.policy import plan_run
 from geoqae.runs.launch import RunOptions, Task, launch
 from geoqae.runs.results import estimate_of, saved
 
@@ -38,36 +39,25 @@ def task_for(
     problem: Problem,
     backends: Mapping[str, ConfiguredBackend],
     goal: Goal,
+    options: RunOptions,
     scaling: Scaling | None = None,
-    plans: dict[object, Plan] | None = None,
 ) -> Task:
     check_problem(problem)
-    request = {key: value for key, value in vars(goal).items() if value is not None}
-    if goal.schedule:
-        request["schedule"] = vars(goal.schedule)
-    return Task(
-        problem,
-        json.loads(json.dumps(request)),
-        partial(plan_on, problem, backends, goal, plans),
-        scaling,
-    )
+    request = json.loads(json.dumps(goal.request()))
+    return Task(problem, request, partial(plan_on, problem, backends, goal, options), scaling)
 
 
 def plan_on(
     problem: Problem | None,
     backends: Mapping[str, ConfiguredBackend],
     goal: Goal,
-    plans: dict[object, Plan] | None = None,
+    options: RunOptions,
 ) -> Plan:
-    """`plans` remembers plans for this goal, as problems of one shape get the same."""
     judged = _stand_in() if problem is None else problem
     check_problem(judged)
     fleet = capabilities_by_name(backends, judged)
-    plans = {} if plans is None else plans
-    key = (judged.floor, *fleet.values())
-    if key not in plans:
-        plans[key] = make_plan(goal, fleet, judged.floor)
-    found = plans[key]
+    noises = options.applied_to({name: expected_noise(device) for name, device in fleet.items()})
+    found = plan_run(goal, fleet, judged.floor, noises)
     if problem is None and any(device.gates for device in fleet.values()):
         note = "No circuit was given: gate counts and noise are those of a two-qubit stand-in."
         return replace(found, notes=(*found.notes, note))

@@ -1,11 +1,13 @@
 import math
+import re
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from scipy import stats
 
 import geoqae as gq
-from support import chances, coin, example
+from support import chances, coin, draw, example
 
 IONQ_PRICES = "model,min_shots=100,price_per_shot=0.08,price_per_job=0.3"
 THREE = [
@@ -156,6 +158,10 @@ def test_limits_are_refused_before_any_work():
         ({"epsilon": 0.1, "schedule": gq.Schedule([0], [1])}, "not both"),
         ({"dollars": 5}, "model has no price"),
         ({"backends": []}, "empty"),
+        ({"rounds": 0}, "rounds must be"),
+        ({"relative": 0.1, "rounds": 1}, "relative needs rounds"),
+        ({"relative": 0.1, "epsilon": 0.1}, "not both"),
+        ({"rounds": 2, "schedule": gq.Schedule([0], [1])}, "use refine"),
     ],
 )
 def test_bad_goals(goal, words):
@@ -168,3 +174,82 @@ def test_splitting_a_rung_keeps_the_shot_floor():
         backends=["model,min_shots=100,max_shots=150"] * 2, schedule=gq.Schedule([0, 1], [330, 100])
     )
     assert all(100 <= batch.shots <= 150 for batch in plan._batches)
+
+
+def test_the_cost_grows_smoothly_under_heavy_noise_and_beats_a_hand_made_ladder():
+    plans = [gq.plan(backends=f"model,eta={eta}") for eta in (0.08, 0.1, 0.12, 0.4)]
+    low, middle, high, heaviest = (plan.queries for plan in plans)
+    assert low < middle < 2.5 * low and middle < high < 2.5 * middle
+    assert middle < 100_000 and heaviest < 2e7
+    assert plans[1].shares[0].queries < middle / 4
+
+
+def test_epsilon_is_kept_near_zero_with_eta_fitted():
+    plan, rng = gq.plan(backends="model,eta=0.1"), np.random.default_rng(5)
+    depths, shots = plan.schedule.depths, plan.schedule.shots
+    errors = [
+        gq.fit(
+            draw(rng, math.asin(a), depths, shots, eta=0.1), (0.1, 0.2), noise="depolarizing"
+        ).amplitude
+        - a
+        for a in rng.uniform(0, 0.1, 150)
+    ]
+    assert 0.9 <= np.mean(np.abs(errors) <= 0.01) < 1
+
+
+def test_the_plan_says_what_a_known_range_would_save_and_the_advice_works():
+    plan = gq.plan(backends="model,eta=0.1")
+    (note,) = plan.notes
+    promised = int(re.search(r"about ([\d,]+) queries", note)[1].replace(",", ""))
+    assert "rounds=3" in note
+    assert gq.plan(backends="model,eta=0.1", amplitude_range=(0.1, 1)).queries < 1.1 * promised
+    assert promised < plan.queries / 2
+
+
+def test_no_shots_are_bought_below_the_systematic_floor():
+    fine, finer = (
+        gq.plan(backends="model,eta=0.2", noise="gates", epsilon=e) for e in (1e-3, 1e-6)
+    )
+    assert fine.queries == finer.queries < 2e6
+    assert fine.epsilon > 0.01
+    assert "epsilon=0.001 is below the systematic error" in fine.notes[0]
+    result = gq.estimate(coin(0.3), "model,eta=0.2", noise="gates", epsilon=1e-3, seed=1)
+    assert "they would reach epsilon=" in result.warnings[0]
+
+
+def test_an_integral_is_planned_and_advised_on_in_its_own_units():
+    def call(**options):
+        price = stats.lognorm(0.2, scale=100 * np.exp(0.03))
+        return gq.integrate(lambda s: np.exp(-0.05) * np.maximum(s - 100, 0), price, **options)
+
+    noisy = call(tolerance=0.5, backends="model,eta=0.15", seed=1)
+    assert noisy.queries < 100_000
+    assert abs(noisy.value - 10.4506) < 1
+    with pytest.raises(
+        gq.InputError, match=r"tolerance=0.01 needs .* reaches tolerance="
+    ) as caught:
+        call(tolerance=0.01, queries=1000)
+    advised = float(str(caught.value).rpartition("=")[2][:-1])
+    assert 500 < call(tolerance=advised, queries=1000).queries <= 1000
+
+
+def test_an_equal_plan_is_not_searched_again(monkeypatch):
+    first = gq.plan(backends="model,eta=0.0321")
+    monkeypatch.setattr("geoqae.planning.planner.LadderSearch", None)
+    assert gq.plan(coin(0.2), "model,eta=0.0321").shares == first.shares
+
+
+def test_a_long_local_run_says_so_before_it_starts(capsys):
+    class Slow(gq.DirectBackend):
+        def capabilities(self, problem):
+            return gq.Capabilities(eta=0, simulation_seconds=(1, 2))
+
+        def sample(self, problem, depth, shots, seed):
+            said.append(capsys.readouterr().err)
+            return shots, 0
+
+    said = []
+    gq.estimate(coin(0), Slow(), schedule=gq.Schedule([0, 10], [1, 1]))
+    gq.estimate(coin(0), Slow(), schedule=gq.Schedule([0, 150], [1, 1]))
+    assert ["about 5 minutes" in text for text in said] == [False, False, True, False]
+    assert gq.backend("cirq:willow_pink").capabilities(example()).simulation_seconds[1] > 0

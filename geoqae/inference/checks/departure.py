@@ -16,7 +16,7 @@ def describe_departure(check: DeviceCheck) -> str:
     depths, shots, hits = device.pooled
     if check.verdict == "inconclusive":
         return f"Its counts cannot test the curve: {check.doubt or 'they are too few'}."
-    if not check.rejected and np.median(shots) < _FEW_SHOTS:
+    if not check.rejected and shots.max() < _FEW_SHOTS:
         return "It follows the curve, as far as so few shots can show."
     ladder = device.ladder_at(*device.best_noise(fit.x))
     curve = hit_probabilities(ladder, fit.x * QUARTER_TURN)

@@ -71,6 +71,10 @@ class Posterior:
         positions = np.stack([self.lows, self.highs], axis=1).ravel()
         return positions, np.stack([before, after], axis=1).ravel()
 
+    def tempered(self, power: float) -> "Posterior":
+        """The likelihood raised to a power."""
+        return Posterior(self.lows, self.highs, self.deficits * power, self.unexplored)
+
     def weight_below(self, x: Floats) -> Floats:
         return np.asarray(np.interp(x, *self._knots))
 

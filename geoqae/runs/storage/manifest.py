@@ -34,6 +34,8 @@ class Manifest:
         specs: The string that makes each backend again; None for a user's own object.
         scaling: The way back to an integral's units, if the problem encodes one.
         level: The level of the verdict, if the user chose one.
+        rounds: The most rounds. `batches` are the jobs of the first.
+        agreed: The dollars agreed to for all rounds, if there are several.
     """
 
     id: str
@@ -48,6 +50,8 @@ class Manifest:
     scaling: Scaling | None
     versions: dict[str, str]
     level: float | None = None
+    rounds: int = 1
+    agreed: float | None = None
 
     def to_json(self) -> str:
         data = {
@@ -78,7 +82,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 def _from_version_1(data: dict[str, Any]) -> Manifest:
     """Version 1 knew only the depolarizing fit. Its devices get today's default."""
-    manifest = _from_fields({**data, "level": None})
+    manifest = _from_fields({**data, "level": None, "rounds": 1, "agreed": None})
     noises = {}
     for name, noise in manifest.noises.items():
         exact = expected_noise(manifest.capabilities[name]).exact
@@ -103,6 +107,8 @@ def _from_fields(data: dict[str, Any]) -> Manifest:
         scaling=Scaling(**with_tuples(data["scaling"])) if data["scaling"] else None,
         versions=data["versions"],
         level=data["level"],
+        rounds=data["rounds"],
+        agreed=data["agreed"],
     )
 
 

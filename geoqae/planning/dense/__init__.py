@@ -1,0 +1,1 @@
+"""The dense ladder, for noiseless devices without fees."""

@@ -1,0 +1,1 @@
+"""The error that some shares will give, before any shot is taken."""

@@ -1,0 +1,73 @@
+"""Finds the distant angles whose counts look most like those of the true one."""
+
+import math
+
+import numpy as np
+
+from geoqae._validation import Floats
+from geoqae.inference._jit import kernel
+from geoqae.inference.likelihood import CALLS, HIT_BASE, MISS_BASE, SHOTS, VISIBILITY
+
+RIVALS = 4  # kept for each angle: the next ones add little to the chance of a wrong peak
+_STEPS_PER_BASIN = 4  # a basin is a quarter turn of the deepest fringe that can be seen
+_BASINS = 40  # scanned on each side; farther rivals are left to the final simulation
+_FAINT = 0.05  # the visibility below which a rung's fringes set no scale
+
+
+@kernel
+def nearest_rivals(ladder: Floats, thetas: Floats, low: float, high: float) -> Floats:
+    """`[angle, rival]`: the local minima of the Hellinger distance, within [low, high].
+
+    Where there are too few, the rest are NaN.
+    """
+    finest = 1.0
+    for j in range(len(ladder)):
+        if ladder[j, VISIBILITY] > _FAINT:
+            finest = max(finest, ladder[j, CALLS])
+    step = math.pi / 2 / max(finest, 8.0) / _STEPS_PER_BASIN
+    rivals = np.full((len(thetas), RIVALS), np.nan)
+    distances = np.empty(_BASINS * _STEPS_PER_BASIN + 1)
+    for t in range(len(thetas)):
+        least = np.full(RIVALS, np.inf)
+        for signed_step in (-step, step):
+            room = high - thetas[t] if signed_step > 0 else thetas[t] - low
+            steps = min(len(distances) - 1, int(room / step))
+            _scan(ladder, thetas[t], signed_step, distances[: steps + 1])
+            for i in range(2, steps + 1):
+                is_minimum = distances[i] < distances[i - 1] and (
+                    i == steps or distances[i] <= distances[i + 1]
+                )
+                worst = np.argmax(least)
+                if is_minimum and distances[i] < least[worst]:
+                    least[worst] = distances[i]
+                    rivals[t, worst] = thetas[t] + signed_step * (i + _vertex(distances, i, steps))
+    return rivals
+
+
+@kernel
+def _scan(ladder: Floats, theta: float, step: float, distances: Floats) -> None:
+    """The squared distances from `theta` to `theta` + i·`step`."""
+    distances[:] = 0
+    for j in range(len(ladder)):
+        seen = ladder[j, VISIBILITY]
+        # Each step turns the fringe by the same angle, which spares a sine at every point.
+        turn_cos = math.cos(ladder[j, CALLS] * step)
+        turn_sin = math.sin(ladder[j, CALLS] * step)
+        cos = math.cos(ladder[j, CALLS] * theta)
+        sin = math.sin(ladder[j, CALLS] * theta)
+        hit = math.sqrt(ladder[j, HIT_BASE] + seen * sin**2)
+        miss = math.sqrt(ladder[j, MISS_BASE] + seen * cos**2)
+        for i in range(1, len(distances)):
+            cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+            hit_gap = math.sqrt(ladder[j, HIT_BASE] + seen * sin**2) - hit
+            miss_gap = math.sqrt(ladder[j, MISS_BASE] + seen * cos**2) - miss
+            distances[i] += ladder[j, SHOTS] * (hit_gap**2 + miss_gap**2)
+
+
+@kernel
+def _vertex(values: Floats, i: int, last: int) -> float:
+    """How far from i the parabola through its neighbours is least."""
+    if i == last:
+        return 0.0
+    bend = values[i - 1] - 2 * values[i] + values[i + 1]
+    return float((values[i - 1] - values[i + 1]) / (2 * bend))

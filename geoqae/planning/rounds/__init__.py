@@ -1,0 +1,1 @@
+"""Runs in rounds: the pilot, the stopping rule, and the circuits of each later round."""

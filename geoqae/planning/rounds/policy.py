@@ -1,0 +1,244 @@
+"""A run in rounds: its pilot, when it stops, and how far each later round goes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoqae.errors import InputError
+from geoqae.inference.estimate import DEAD_ETA, Estimate, StopReason
+from geoqae.inference.joint_fit import JointFit, normal_quantile
+from geoqae.inference.likelihood import QUARTER_TURN
+from geoqae.inference.noise import Noise
+from geoqae.planning.allocation import planned_eta, with_stated_noise
+from geoqae.planning.goal import MIN_EPSILON, Goal
+from geoqae.planning.jobs import Fleet, Share, cost_of, dollars_of, legal_shots
+from geoqae.planning.plan import Plan
+from geoqae.planning.planner import aim_of, check_budget, make_plan, within_depth
+from geoqae.planning.rounds.design import MOST_SHRINK, Allowance, RoundDesign
+
+LEAST_PROBABILITY = 1e-12  # a search for a rare event ends once it is known to be below this
+
+# The pilot's error over the target, with two rounds and with more. Under noise it then costs about
+# 15% or 5% of the run, and without noise a third or a fifth.
+_PILOT_ERROR = (3.5, 6.0)
+_LARGEST_PILOT_ERROR = 0.05  # a rougher pilot could not place a fringe
+# A pilot's share of a budget without noise, with two rounds and with more. Noise makes the later
+# rounds long beside what it takes to find their fringe, so the share falls to the least.
+_PILOT_SHARE = (0.45, 0.25)
+_LEAST_PILOT_SHARE = 0.1
+_ERRORS_IN_A_PILOT = 20  # queries times η at which that fall begins
+_MIDDLE_ROUND_SHARE = 0.4  # of the budget that is left
+# An interval's half-width is up to this many times that of a normal law with the predicted error.
+_INTERVAL_EXCESS = 1.04
+# A round aims at this factor times the target: short of it if another can top it up, else past it.
+_AIM_IF_MORE_FOLLOW = 1.08
+_AIM_IF_LAST = 0.95
+_AIM_IF_LAST_TOP_UP = 0.88  # a small round's gain varies most
+_NEARLY_THERE = 1.6  # times the target
+_ETA_CAUTION = 0.25  # of the way from η's estimate to the top of its interval
+_TOO_ROUGH = 0.2  # a standard error of θ at which the counts have not found it yet
+_SIZE_KNOWN = 3  # a rare event's size is known once its interval of θ spans less than this factor
+_LIKELY = (0.001, 0.999)  # the quantiles of θ that a whole ladder is planned for
+_WORTH_A_ROUND = 0.85  # at the noise's floor, a round must shrink the error by this factor
+_TRIM = 0.97  # a round that is over its allowance loses shots by this factor until it fits
+
+
+@dataclass(frozen=True)
+class NextRound:
+    """The shares to run next, or else why the run stops."""
+
+    shares: tuple[Share, ...] = ()
+    stop: StopReason | None = None
+
+
+def plan_run(goal: Goal, fleet: Fleet, floor: float, noises: Mapping[str, Noise]) -> Plan:
+    """The plan of a run's only round, or of its pilot."""
+    if goal.most_rounds == 1:
+        plan = make_plan(goal, fleet, floor, noises)
+        check_budget(plan, goal)
+        return plan
+    pilot = make_plan(_pilot_goal(goal, with_stated_noise(fleet, noises)), fleet, floor, noises)
+    check_budget(pilot, goal.as_budget(goal.queries, goal.dollars))
+    return replace(pilot, _goal=goal, _reach=goal.target)
+
+
+def _pilot_goal(goal: Goal, fleet: Fleet) -> Goal:
+    many = goal.most_rounds > 2
+    if goal.relative is not None and goal.epsilon is None:
+        return replace(goal.as_budget(), queries=None, epsilon=_LARGEST_PILOT_ERROR, _typical=True)
+    if goal.epsilon is not None:
+        factor = min(_PILOT_ERROR[many], max(_LARGEST_PILOT_ERROR / goal.epsilon, 1.5))
+        return replace(goal.loosened(factor), _typical=True)
+    errors = (goal.queries or 0) * min(map(planned_eta, fleet.values()))
+    share = max(_PILOT_SHARE[many] / math.sqrt(1 + errors / _ERRORS_IN_A_PILOT), _LEAST_PILOT_SHARE)
+    queries = None if goal.queries is None else math.ceil(goal.queries * share)
+    return goal.as_budget(
+        queries, None if goal.dollars is None else goal.dollars * _PILOT_SHARE[True]
+    )
+
+
+def _shortfall(goal: Goal, result: Estimate) -> float:
+    """The interval's longer side over the target. The target is met if this is at most 1."""
+    low, high = result.theta_interval
+    angles = np.array([low, result.theta, high])
+    if goal.target is not None:
+        return float(np.diff(goal._units.measured(angles)).max()) / goal.target
+    if goal.relative is None or low == 0:
+        return math.inf
+    # The share is of the least probability that the interval allows, as that may be the truth.
+    probabilities = np.sin(angles) ** 2
+    return float(np.diff(probabilities).max() / (goal.relative * probabilities[0]))
+
+
+def next_round(
+    goal: Goal,
+    result: Estimate,
+    fit: JointFit,
+    fleet: Fleet,
+    noises: Mapping[str, Noise],
+    rounds_left: int,
+    allowance: Allowance,
+) -> NextRound:
+    """What to do after the rounds whose counts gave `result`, and its likelihood `fit`."""
+    shortfall = _shortfall(goal, result)
+    if shortfall <= 1:
+        return NextRound(stop="target")
+    if goal.relative is not None and result.probability_interval[1] < LEAST_PROBABILITY:
+        return NextRound(stop="limit")
+    if rounds_left < 1:
+        has_target = goal.target is not None or goal.relative is not None
+        return NextRound(stop="rounds" if has_target else "budget")
+    fleet = _as_measured(within_depth(with_stated_noise(fleet, noises), goal), result)
+    aim = aim_of(goal, fleet)
+    taken = [Share(row["device"], row["depth"], row["shots"]) for row in result.counts.rows()]
+    design = RoundDesign(fit, fleet, noises, aim, cost_of(taken, fleet, aim))
+    target = _angle_target(goal, result, fit)
+    if target is None:
+        allowance = _part(allowance, 1 if rounds_left == 1 else _MIDDLE_ROUND_SHARE)
+        too_far = _most_shrink(allowance, taken, fleet) > MOST_SHRINK
+        aimed = 0.0
+    else:
+        aimed = _aimed_error(target, design.error, shortfall, rounds_left)
+        too_far = 0 < aimed < design.error / MOST_SHRINK**rounds_left
+    shares = None
+    if too_far or design.error > _TOO_ROUGH:
+        shares = _whole_ladder(goal, fit, fleet, noises, rounds_left, allowance, target)
+    if shares is None:
+        before = design.error
+        shares = design.shares(max(aimed, before / MOST_SHRINK), allowance)
+        small_gain = design.error > _WORTH_A_ROUND * before
+        if design.limited_by == "floor" and small_gain and design.error * shortfall > before:
+            return NextRound(stop="floor")
+    if within := _trimmed(shares, fleet, allowance):
+        return NextRound(tuple(within))
+    return NextRound(stop="floor" if design.limited_by == "floor" else "budget")
+
+
+def _aimed_error(target: float, error: float, shortfall: float, rounds_left: int) -> float:
+    """The standard error of θ that the next round aims at, from `error` now."""
+    if shortfall < _NEARLY_THERE:
+        # A top-up, after which no other should be needed. The interval's real shape is known.
+        margin = _AIM_IF_LAST_TOP_UP if rounds_left == 1 else _AIM_IF_LAST
+        return min(target, error / shortfall) * margin
+    return target * (_AIM_IF_LAST if rounds_left == 1 else _AIM_IF_MORE_FOLLOW)
+
+
+def _most_shrink(allowance: Allowance, taken: list[Share], fleet: Fleet) -> float:
+    """How many times smaller a budget can make the error."""
+    growth = min(
+        allowance.queries / sum(share.queries for share in taken),
+        allowance.dollars / (dollars_of(taken, fleet) or 1e-9),
+    )
+    return growth if all(device.noiseless for device in fleet.values()) else math.sqrt(growth)
+
+
+def _as_measured(fleet: Fleet, result: Estimate) -> Fleet:
+    """The devices with the noise that the counts have shown."""
+    measured = dict(fleet)
+    for name, device in result.devices.items():
+        low, high = device.eta_interval
+        # A rough η is better overrated, as a circuit that is too deep is worth nothing.
+        eta = device.eta + _ETA_CAUTION * (high - device.eta)
+        if high > DEAD_ETA:  # the counts say only that η is not below `low`
+            eta = max(planned_eta(fleet[name]), low)
+        measured[name] = replace(fleet[name], eta=eta, readout=device.readout)
+    return measured
+
+
+def _angle_target(goal: Goal, result: Estimate, fit: JointFit) -> float | None:
+    """The standard error of θ at which the interval meets the target; 0 if not yet known."""
+    low, high = result.theta_interval
+    theta = float(fit.posterior.quantiles(np.array([0.5]))[0]) * QUARTER_TURN
+    if goal.target is not None:
+        error = goal.target
+        squared = goal._units.span is not None
+    elif goal.relative is None:
+        return None
+    elif high > _SIZE_KNOWN * low:
+        return 0.0
+    else:
+        error = goal.relative * math.sin(theta) ** 2 / (1 + goal.relative)
+        squared = True
+    # The half-width h of θ whose image is `error`: slope·h + bend·h² = error, near either end too.
+    slope = math.sin(2 * theta) if squared else math.cos(theta)
+    half_width = 2 * error / (slope + math.sqrt(slope**2 + error))
+    return half_width / (_INTERVAL_EXCESS * normal_quantile(goal.confidence))
+
+
+def _whole_ladder(
+    goal: Goal,
+    fit: JointFit,
+    fleet: Fleet,
+    noises: Mapping[str, Noise],
+    rounds_left: int,
+    allowance: Allowance,
+    target: float | None,
+) -> list[Share] | None:
+    """A round with too far to go for a few depths is planned like a first one, if that can be."""
+    low, high = np.sin(fit.posterior.quantiles(np.array(_LIKELY)) * QUARTER_TURN).tolist()
+    if target is None:
+        queries = None if math.isinf(allowance.queries) else max(1, int(allowance.queries))
+        wanted = goal.as_budget(
+            queries, None if math.isinf(allowance.dollars) else allowance.dollars
+        )
+    elif target > 0:
+        factor = _AIM_IF_LAST / _INTERVAL_EXCESS if rounds_left == 1 else _PILOT_ERROR[0]
+        if goal.target is None:
+            epsilon = target * normal_quantile(goal.confidence) * math.sqrt(1 - low**2)
+            goal = replace(goal, relative=None, epsilon=max(epsilon, MIN_EPSILON))
+        wanted = goal.loosened(factor)
+    else:
+        return None
+    try:
+        plan = make_plan(
+            replace(wanted, _likely=(low, high), _typical=True), fleet, fit.devices[0].floor, noises
+        )
+    except InputError:  # past a limit: a few depths still do what can be done
+        return None
+    return list(plan.shares) if _fits(list(plan.shares), fleet, allowance) else None
+
+
+def _part(allowance: Allowance, share: float) -> Allowance:
+    return replace(allowance, queries=allowance.queries * share, dollars=allowance.dollars * share)
+
+
+def _fits(shares: list[Share], fleet: Fleet, allowance: Allowance) -> bool:
+    paid = [share for share in shares if fleet[share.device].paid]
+    return (
+        sum(share.queries for share in shares) <= allowance.queries
+        and dollars_of(shares, fleet) <= allowance.dollars
+        and dollars_of(paid, fleet) <= allowance.charged
+    )
+
+
+def _trimmed(shares: list[Share], fleet: Fleet, allowance: Allowance) -> list[Share]:
+    """The shares within the allowance. Lots foresee one fee a depth, and a rung may take more."""
+    while shares and not _fits(shares, fleet, allowance):
+        fewer = [
+            share._replace(shots=legal_shots(fleet[share.device], int(share.shots * _TRIM)))
+            for share in shares
+        ]
+        shares = shares[:-1] if fewer == shares else fewer
+    return shares

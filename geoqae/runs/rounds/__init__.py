@@ -1,0 +1,1 @@
+"""Carries a run from round to round, and tells its history."""

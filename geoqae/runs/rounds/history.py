@@ -1,0 +1,89 @@
+"""What a result says of its run's rounds, and of the target that it was planned for."""
+
+import math
+
+import numpy as np
+
+from geoqae.inference.estimate import Estimate, Round
+from geoqae.planning.goal import Units
+from geoqae.planning.rounds.policy import LEAST_PROBABILITY
+from geoqae.runs.rounds.advancing import goal_of
+from geoqae.runs.storage.ledger import Ledger, counts_of
+
+_MUCH_WIDER = 3  # times the target: chance all but never makes a half-width this large
+
+
+def rounds_of(ledger: Ledger, result: Estimate) -> tuple[Round, ...]:
+    if not ledger.last_round:
+        return ()
+    now = {"theta": result.theta, "theta_interval": result.theta_interval}
+    history = []
+    for number, after in {**ledger.estimates, ledger.round: now}.items():
+        so_far = [entry for entry in ledger.entries.values() if entry.round <= number]
+        low, high = (math.sin(end) ** 2 for end in after["theta_interval"])
+        history.append(
+            Round(
+                circuits=sum(len(entry.rows) for entry in so_far if entry.round == number),
+                queries=counts_of(so_far).queries,
+                cost=sum(entry.spent for entry in so_far),
+                probability=math.sin(after["theta"]) ** 2,
+                probability_interval=(low, high),
+            )
+        )
+    return tuple(history)
+
+
+def target_notes(ledger: Ledger, result: Estimate) -> list[str]:
+    """Why a finished run falls short of what was asked, and what it has reached."""
+    if not ledger.last_round:
+        return _one_round_notes(ledger, result)
+    goal = goal_of(ledger)
+    if ledger.stopped in (None, "target") or (goal.target is None and goal.relative is None):
+        return []
+    if ledger.stopped == "limit":
+        return [
+            f"The probability is below {LEAST_PROBABILITY:g}, where the search for a rare event "
+            f"ends. Its upper bound is {result.probability_interval[1]:.2g}."
+        ]
+    low, high = result.probability_interval
+    ends = goal._units.measured(
+        np.array([result.theta_interval[0], result.theta, result.theta_interval[1]])
+    )
+    reached = goal._units.advice(float(np.diff(ends).max()))
+    if goal.target is None:
+        reached = f"an upper bound of {high:.2g}"
+        if low > 0:
+            reached = f"relative={(high - low) / 2 / result.probability:.2g}"
+    where = "" if ledger.folder else " a run that is kept with out="
+    endings = {
+        "rounds": f"its rounds are used up. To go on, refine{where or ' it'}",
+        "budget": f"its budget is spent. To go on, refine{where or ' it'} with a new one",
+        "floor": "more shots would not help, given this noise and these devices' limits",
+    }
+    return [f"The run stopped at {reached}, short of {goal.asked}: {endings[str(ledger.stopped)]}."]
+
+
+def _one_round_notes(ledger: Ledger, result: Estimate) -> list[str]:
+    scaling = ledger.manifest.scaling
+    units = Units()
+    asked = ledger.request.get("epsilon")
+    if scaling and scaling.tolerance:
+        units = scaling.units
+        asked = scaling.tolerance
+    error = _half_width(units, result)
+    if not asked or not result.guaranteed:
+        return []
+    floor = error * result._systematic_share
+    if result.systematic_error and units.for_user(floor) > asked:
+        return [
+            f"{units.keyword}={asked:g} is below the systematic error of these counts: with any "
+            f"number of shots at these depths, they would reach {units.advice(floor)}."
+        ]
+    if units.for_user(error) > _MUCH_WIDER * asked:
+        return ["The interval is much wider than was planned: trust the interval."]
+    return []
+
+
+def _half_width(units: Units, result: Estimate) -> float:
+    low, high = result.amplitude_interval if units.span is None else result.probability_interval
+    return (high - low) / 2
