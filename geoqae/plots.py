@@ -1,5 +1,12 @@
 """Plots of an `Estimate`. Each draws on the given `ax`, or a new one, and returns it."""
 
-from geoqae.reporting.plots import device_estimates, hit_rates, likelihood, residuals, visibility
+from geoqae.reporting.plots import (
+    device_estimates,
+    hit_rates,
+    likelihood,
+    residuals,
+    rounds,
+    visibility,
+)
 
-__all__ = ["device_estimates", "hit_rates", "likelihood", "residuals", "visibility"]
+__all__ = ["device_estimates", "hit_rates", "likelihood", "residuals", "rounds", "visibility"]

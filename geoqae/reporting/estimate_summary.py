@@ -1,10 +1,17 @@
 """What is said about an estimate or an integral."""
 
 from geoqae._text import plural
-from geoqae.inference.estimate import DEAD_ETA, Estimate
+from geoqae.inference.estimate import DEAD_ETA, Estimate, Round
 from geoqae.montecarlo.integral import Integral
 from geoqae.reporting.summary import Summary, Table, optional, with_interval
 
+_STOPS = {
+    "target": "the interval is within the target",
+    "budget": "the budget is spent",
+    "rounds": "no more were allowed",
+    "floor": "more shots would not help",
+    "limit": "the probability is below the limit of the search",
+}
 _VERDICTS = {
     "consistent": "consistent with the depolarizing model",
     "rejected": "rejected: the counts do not follow the depolarizing model",
@@ -28,6 +35,8 @@ def summarise_estimate(result: Estimate) -> Summary:
     if isinstance(result, Integral):
         samples = f"{result.classical_samples:,} plain random samples would give this interval"
         facts.append(("classical", samples))
+    if result.run and result.run.stopped:
+        facts.append(("rounds", f"{len(result.run.rounds)}; {_STOPS[result.run.stopped]}"))
     if result.partial:
         facts.append(("partial", "some planned circuits are missing"))
     if result.run and result.run.seed is not None:
@@ -35,6 +44,8 @@ def summarise_estimate(result: Estimate) -> Summary:
     if result.run and result.run.folder:
         facts.append(("folder", result.run.folder))
     tables = [_contributions(result)]
+    if result.run and result.run.rounds:
+        tables.insert(0, _rounds(result, result.run.rounds))
     noisy = any(device.eta_interval[1] > 0 for device in result.devices.values())
     if not noisy and result.exact is None:
         return Summary(title, facts, tables, result.warnings)
@@ -64,6 +75,18 @@ def _answer(result: Estimate) -> list[tuple[str, str]]:
     if result.exact is not None:
         facts.append(("exact", f"{result.exact:.6g}"))
     return facts
+
+
+def _rounds(result: Estimate, rounds: tuple[Round, ...]) -> Table:
+    rows = []
+    for number, each in enumerate(rounds, start=1):
+        value, interval = each.probability, each.probability_interval
+        if isinstance(result, Integral):
+            value, interval = result._scaling.value(value), result._scaling.interval(interval)
+        spent = [f"{each.circuits:,}", f"{each.queries:,}", f"{each.cost:,.2f}"]
+        rows.append([str(number), *spent, with_interval(value, interval)])
+    answer = "value" if isinstance(result, Integral) else "probability"
+    return Table("Rounds", ["round", "circuits", "queries so far", "dollars so far", answer], rows)
 
 
 def _contributions(result: Estimate) -> Table:

@@ -86,13 +86,15 @@ def write_page(subject: Any, path: PathLike) -> None:
     if isinstance(subject, Estimate) and len(subject.counts):
         from geoqae.reporting import plots
 
-        drawn = (
+        drawn = [
             plots.hit_rates,
             plots.visibility,
             plots.residuals,
             plots.likelihood,
             plots.device_estimates,
-        )
+        ]
+        if subject.run and len(subject.run.rounds) > 1:
+            drawn.insert(0, plots.rounds)
         parts.insert(
             1, f'<div class="plots">{"".join(_picture(plot, subject) for plot in drawn)}</div>'
         )

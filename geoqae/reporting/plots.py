@@ -17,6 +17,7 @@ from geoqae.inference.likelihood import VISIBILITY, hit_probabilities, ladder_ta
 
 _MARKERS = "osD^vPX*"
 _MAX_DEVICES = 12
+_RARE = 30  # upper bounds that fall by more than this factor get a logarithmic axis
 _MAX_CURVE_DEPTH = 80  # beyond this the fringes would be a solid band
 
 
@@ -194,4 +195,19 @@ def device_estimates(result: Estimate, ax: Axes | None = None) -> Axes:
     ax.set(yticks=[], ylim=(0.5 - len(rows), 0.7))
     ax.spines["left"].set_visible(False)
     ax.xaxis.set_major_locator(MaxNLocator(4))
+    return ax
+
+
+def rounds(result: Estimate, ax: Axes | None = None) -> Axes:
+    """The interval of the probability after each round, against the queries so far."""
+    ax = _axes(ax, "The interval, round by round", "queries so far", "probability")
+    history = result.run.rounds if result.run else ()
+    points = [(each.queries, each.probability, *each.probability_interval) for each in history]
+    points = points or [(result.queries, result.probability, *result.probability_interval)]
+    queries, values, lows, highs = np.transpose(points)
+    ax.axhline(result.probability, color="0.6", lw=0.8)
+    ax.errorbar(queries, values, [values - lows, highs - values], fmt="o", ms=4, capsize=4)
+    ax.set_xscale("log")
+    if highs.max() > _RARE * highs.min():
+        ax.set_yscale("log")
     return ax

@@ -1,10 +1,13 @@
 """A result as plain facts, tables and warnings. The terminal and the HTML page each escape it."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 from geoqae.inference.estimate import Interval
+
+_TINY = 1e-4  # an interval below this is written with an exponent
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,14 @@ def with_interval(value: float, interval: Interval) -> str:
     low, high = interval
     if not high > low:
         return f"{value:.12g}"
+    if low >= 0 and high < _TINY:
+        exponent = math.floor(math.log10(high))
+        scale = 10.0**exponent
+        return re.sub(
+            r"[\d.]+",
+            rf"\g<0>e{exponent}",
+            with_interval(value / scale, (low / scale, high / scale)),
+        )
     digits = max(0, 2 - math.floor(math.log10(high - low)))
     unit = 10.0**-digits
     low, high = math.floor(low / unit + 1e-6) * unit, math.ceil(high / unit - 1e-6) * unit

@@ -6,6 +6,7 @@ from geoqae._text import plural
 from geoqae.planning.plan import Plan
 from geoqae.reporting.estimate_summary import summarise_estimate
 from geoqae.reporting.summary import Summary, Table, optional
+from geoqae.runs.consent import most_charged
 from geoqae.runs.results import RunStatus
 
 
@@ -19,11 +20,14 @@ def _plan(plan: Plan) -> Summary:
     schedule = plan.schedule
     level = f"{100 * plan.confidence:g}%"
     devices = plan.devices
+    if plan.rounds > 1:
+        asked = plan._goal.asked if plan._goal.target or plan._goal.relative else "a budget"
+        first = ("rounds", f"up to {plan.rounds}, for {asked} at {level}; this is the first")
+    else:
+        typical = f"typically {plan.predicted_error:.3g}"
+        first = ("epsilon", f"{plan.epsilon:.3g} at {level} in the worst tenth; {typical}")
     facts = [
-        (
-            "epsilon",
-            f"{plan.epsilon:.3g} at {level}; typically {plan.predicted_error:.3g}, by simulation",
-        ),
+        first,
         ("queries", f"{plan.queries:,} ({schedule.oracle_calls:,} oracle calls)"),
         ("ladder", f"{plural(len(schedule.depths), 'depth')} up to {max(schedule.depths):,}"),
     ]
@@ -37,6 +41,10 @@ def _plan(plan: Plan) -> Summary:
             else ""
         )
         facts.append(("dollars", price + more))
+        if plan.rounds > 1 and charged and plan._goal.relative is None:
+            facts.append(
+                ("at most", f"${most_charged(plan):,.2f} in all, unless max_cost is given")
+            )
     work = [
         [
             name,
