@@ -30,6 +30,7 @@ from .runs.estimation import (
     submit as submit,
 )
 from .runs.integration import integrate as integrate
+from .runs.refining import refine as refine
 from .runs.results import RunStatus as RunStatus
 from .runs.resuming import cancel as cancel, merge as merge, resume as resume, status as status
 from .schedules.schedule import Schedule as Schedule

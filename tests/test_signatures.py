@@ -21,7 +21,9 @@ def describes(docstring, name):
     return re.search(rf"^ +{name}: \S", docstring or "", re.MULTILINE)
 
 
-@pytest.mark.parametrize("function", [*RUNNERS, gq.fit, gq.resume], ids=lambda f: f.__name__)
+@pytest.mark.parametrize(
+    "function", [*RUNNERS, gq.fit, gq.resume, gq.refine, gq.merge], ids=lambda f: f.__name__
+)
 def test_every_keyword_is_typed_and_described_in_place(function):
     for name, parameter in inspect.signature(function).parameters.items():
         assert parameter.kind is not parameter.VAR_KEYWORD

@@ -26,6 +26,7 @@ for _command in (
     fit_commands.compare,
     fit_commands.report,
     run_commands.resume,
+    run_commands.refine,
     run_commands.status,
     run_commands.cancel,
     run_commands.merge,

@@ -31,6 +31,7 @@ def run(
 def plan(
     problem: flags.ProblemFlags,
     goal: flags.GoalFlags,
+    noise: flags.NoiseFlags,
     file: Annotated[
         Path | None, Argument(metavar="[FILE.qasm]", help="The circuit, to count its gates.")
     ] = None,
@@ -45,9 +46,9 @@ def plan(
     backends = [gq.backend(spec) for spec in backend or ["model"]]
     if file is None:
         flags.refuse("needs a circuit: give its OpenQASM file", circuits=circuits, **vars(problem))
-        return gq.plan(None, backends, **goal.keywords())
+        return gq.plan(None, backends, **goal.keywords(), **noise.keywords())
     subject = problem.problem(file)
-    planned = gq.plan(subject, backends, **goal.keywords())
+    planned = gq.plan(subject, backends, **goal.keywords(), **noise.keywords())
     if circuits:
         paths = write_circuits(subject, backends, planned, circuits)
         print(f"Wrote {len(paths)} circuits to {circuits}")
@@ -71,6 +72,35 @@ def resume(
     keywords = flags.given(max_cost=max_cost, unconfirmed=unconfirmed)
     with flags.cluster(scheduler) as executor:
         return gq.resume(folder, backend, wait=not no_wait, executor=executor, **keywords)
+
+
+def refine(
+    folder: _Folder,
+    epsilon: Annotated[float | None, Option(help="The error of the amplitude to reach.")] = None,
+    tolerance: Annotated[float | None, Option(help="The same for an integral.")] = None,
+    relative: Annotated[float | None, Option(help="The same as a share of the answer.")] = None,
+    queries: Annotated[float | None, Option(metavar="N", help="The further queries.")] = None,
+    dollars: Annotated[float | None, Option(help="The further dollars to plan for.")] = None,
+    rounds: Annotated[int | None, Option(help="The most further rounds. Default: 1.")] = None,
+    max_cost: Annotated[
+        float | None, Option(metavar="DOLLARS", help="The most further dollars to spend.")
+    ] = None,
+    backend: flags.Backends = None,
+    no_wait: flags.NoWait = False,
+    scheduler: flags.Scheduler = None,
+) -> "gq.Estimate":
+    """Add a round to a finished run, planned from its counts."""
+    keywords = flags.given(
+        epsilon=epsilon,
+        tolerance=tolerance,
+        relative=relative,
+        queries=queries,
+        dollars=dollars,
+        rounds=rounds,
+        max_cost=max_cost,
+    )
+    with flags.cluster(scheduler) as executor:
+        return gq.refine(folder, backend, wait=not no_wait, executor=executor, **keywords)
 
 
 def status(folder: _Folder) -> "gq.RunStatus":

@@ -1,0 +1,205 @@
+"""Runs in rounds: they save queries, stop when they should, and are as safe as one round."""
+
+import json
+import math
+import shutil
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import geoqae as gq
+from geoqae.cli import execute
+from services.braket import IONQ
+from support import EXAMPLE, ROOT, coin, example, holds
+
+NOISY = "model,eta=0.01"
+PAID = "model,eta=0.01,price_per_shot=0.01,price_per_job=0.1"
+
+
+@pytest.fixture(autouse=True)
+def no_plots(monkeypatch, request):
+    if "report" not in request.node.name:
+        monkeypatch.setattr("geoqae.reporting.html_report._picture", lambda plot, result: "")
+
+
+def longer_side(result):
+    low, high = result.amplitude_interval
+    return max(high - result.amplitude, result.amplitude - low)
+
+
+def test_two_rounds_beat_the_fixed_ladder_with_a_few_circuits_on_both_slopes():
+    ratios = []
+    for seed, amplitude in enumerate(np.linspace(0.15, 0.85, 12)):
+        fixed, adaptive = (
+            gq.estimate(
+                coin(amplitude**2), NOISY, queries=30_000, rounds=rounds, eta=0.01, seed=seed
+            )
+            for rounds in (1, 2)
+        )
+        assert 29_000 < adaptive.queries <= 30_000
+        assert (adaptive.run.stopped, adaptive.partial) == ("budget", False)
+        assert adaptive.run.rounds[1].circuits <= 8
+        ratios.append(np.ptp(adaptive.theta_interval) / np.ptp(fixed.theta_interval))
+        counts = adaptive.counts
+        slopes = np.sin(2 * (2 * counts.depths + 1) * math.asin(amplitude))
+        rising = np.sum(counts.shots * counts.depths * (slopes > 0)) / counts.queries
+        assert 0.15 < rising < 0.85
+    assert np.mean(ratios) < 0.8
+
+
+@pytest.mark.parametrize("stated", [0.01 / 3, 0.01, 0.03])
+def test_rounds_reach_the_target_whatever_the_calibration_says(stated):
+    results = [
+        gq.estimate(
+            coin(0.3), gq.backend(gq.backend(NOISY), eta=stated), epsilon=2e-3, rounds=4, seed=seed
+        )
+        for seed in range(8)
+    ]
+    assert {result.run.stopped for result in results} == {"target"}
+    assert max(map(longer_side, results)) <= 2e-3
+    assert sum(holds(result.probability_interval, 0.3) for result in results) >= 6
+    assert np.mean([result.queries for result in results]) < 12_000
+
+
+def test_a_rival_that_is_still_alive_is_put_to_the_test():
+    # These depths cannot tell θ from π/3 − θ.
+    blind = gq.estimate(
+        coin(math.sin(0.3) ** 2), schedule=gq.Schedule([1, 4, 7], [200] * 3), seed=1, out="run"
+    )
+    assert blind.rivals
+    result = gq.refine("run", epsilon=1e-3, rounds=2)
+    assert not result.rivals and holds(result.theta_interval, 0.3)
+
+
+def test_each_reason_to_stop_is_given():
+    floored = gq.estimate(coin(0.4), "model,eta=0.2", noise="gates", epsilon=1e-5, rounds=8, seed=1)
+    assert floored.run.stopped == "floor"
+    assert floored.queries < 2e7
+    assert "short of epsilon=1e-05: more shots would not help" in floored.warnings[0]
+    short = gq.estimate(coin(0.4), NOISY, epsilon=1e-3, queries=5000, rounds=3, seed=1)
+    assert (short.run.stopped, short.queries <= 5000) == ("budget", True)
+    early = gq.estimate(coin(1e-9), relative=0.05, rounds=2, seed=1)
+    assert early.run.stopped == "rounds"
+    assert "an upper bound of" in early.warnings[0]
+
+
+@pytest.mark.parametrize("probability", [1e-2, 1e-5, 1e-8])
+def test_a_rare_event_is_found_to_five_percent(probability):
+    results = [gq.estimate(coin(probability), relative=0.05, seed=seed) for seed in range(6)]
+    assert {result.run.stopped for result in results} == {"target"}
+    assert np.median([abs(result.probability / probability - 1) for result in results]) < 0.04
+    knowing = gq.plan(epsilon=0.025 * math.sqrt(probability)).queries
+    assert np.mean([result.queries for result in results]) < 2 * knowing
+
+
+def test_a_probability_of_zero_ends_at_the_limit_with_a_bound():
+    result = gq.estimate(coin(0), relative=0.05, seed=1)
+    assert result.run.stopped == "limit"
+    assert 0 == result.probability < result.probability_interval[1] < 1e-12
+    assert "e-1" in str(result).splitlines()[0]
+
+
+def test_integrals_take_rounds_and_are_refined_in_their_own_units():
+    result = gq.integrate(np.abs, stats.norm(), relative=0.02, backends=NOISY, seed=1, out="run")
+    assert result.run.stopped == "target"
+    assert np.ptp(result.interval) / 2 <= 0.02 * math.sqrt(2 / math.pi)
+    finer = gq.refine("run", tolerance=0.01, rounds=2)
+    assert np.ptp(finer.interval) / 2 <= 0.01
+    with pytest.raises(gq.InputError, match="grid and tails alone"):
+        gq.refine("run", tolerance=1e-6)
+
+
+def test_max_cost_covers_all_rounds_and_more_money_goes_on():
+    result = gq.estimate(coin(0.3), PAID, epsilon=5e-4, rounds=4, max_cost=20, seed=1, out="run")
+    assert (result.run.stopped, 19 < result.run.cost <= 20) == ("budget", True)
+    assert gq.resume("run").counts == result.counts
+    more = gq.resume("run", max_cost=500)
+    assert 20 < more.run.cost <= 500
+    assert more.run.rounds[-1].cost == pytest.approx(more.run.cost)
+
+
+def test_consent_names_a_limit_for_all_rounds(monkeypatch):
+    ceiling = gq.plan(coin(0.3), PAID, epsilon=2e-3).dollars
+    with pytest.raises(gq.InputError, match=rf"rounds cost up to \${ceiling:.2f}"):
+        gq.estimate(coin(0.3), PAID, epsilon=2e-3, rounds=3)
+    with pytest.raises(gq.InputError, match="set a limit with max_cost"):
+        gq.estimate(coin(0.3), PAID, relative=0.1)
+    with monkeypatch.context() as patch:
+        for stream in (sys.stdin, sys.stderr):
+            patch.setattr(type(stream), "isatty", lambda self: True)
+        patch.setattr(type(sys.stdin), "readline", lambda self: "y\n")
+        result = gq.estimate(coin(0.3), PAID, epsilon=2e-3, rounds=3, seed=1, out="run")
+    assert len(result.run.rounds) > 1 and result.run.cost <= ceiling
+    with pytest.raises(gq.InputError, match="Refining costs up to"):
+        gq.refine("run", epsilon=1e-3)
+    assert gq.refine("run", epsilon=1e-4, max_cost=3).run.cost <= result.run.cost + 3
+
+
+def test_a_run_cut_at_any_record_ends_with_the_same_counts():
+    whole = gq.estimate(coin(0.3), "model", epsilon=1e-3, rounds=3, seed=2, out="run")
+    lines = Path("run/journal.jsonl").read_bytes().splitlines(keepends=True)
+    first_round = next(i for i, line in enumerate(lines) if b'"round"' in line)
+    for kept in range(first_round - 1, len(lines)):
+        Path("run/journal.jsonl").write_bytes(b"".join(lines[:kept]) + lines[kept][:-9])
+        assert not gq.status("run").complete
+        assert gq.resume("run").counts == whole.counts
+
+
+def test_no_wait_and_resume_carry_a_paid_run_from_round_to_round(braket_service):
+    def finish_queue():
+        for task in braket_service.tasks.values():
+            task["state"] = "done"
+
+    braket_service.polls_needed = 10**6
+    gq.submit(example(), f"braket:{IONQ}", epsilon=3e-3, rounds=3, max_cost=500, seed=1, out="run")
+    sizes = []
+    while not gq.status("run").complete:
+        sizes.append(len(braket_service.tasks))
+        finish_queue()
+        result = gq.resume("run", wait=False)
+    assert len(sizes) == len(set(sizes)) == len(result.run.rounds) > 1
+    assert result.counts.shots.sum() == braket_service.shots_delivered
+    # Worse than any crash: the journal forgets the last round, which the service has seen.
+    lines = Path("run/journal.jsonl").read_bytes().splitlines(keepends=True)
+    last_round = max(i for i, line in enumerate(lines) if b'"round"' in line) - 1
+    Path("run/journal.jsonl").write_bytes(b"".join(lines[:last_round]) + lines[last_round][:50])
+    assert gq.resume("run").counts == result.counts
+    assert set(Counter(task["token"] for task in braket_service.tasks.values()).values()) == {1}
+    assert len(braket_service.tasks) == sizes[-1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "goal"), [("plain", {"epsilon": 5e-4}), ("comparison", {"queries": 2000})]
+)
+def test_a_folder_of_version_1_is_refined(kind, goal):
+    shutil.copytree(ROOT / "tests" / "stored" / "version1" / kind, "run")
+    before = gq.merge("run")
+    result = gq.refine("run", **goal)
+    assert len(result.run.rounds) == 2
+    assert result.queries > before.queries
+    assert all(row in result.counts.rows() for row in before.counts.rows())
+    assert json.loads(Path("run/run.json").read_text())["format_version"] == 2
+    assert gq.resume("run").counts == result.counts
+
+
+def test_refining_needs_a_goal_and_a_finished_run():
+    shutil.copytree(ROOT / "tests" / "stored" / "version1" / "cut", "run")
+    with pytest.raises(gq.InputError, match="Say how far"):
+        gq.refine("run")
+    with pytest.raises(gq.InputError, match="first use geoqae resume run"):
+        gq.refine("run", epsilon=1e-3)
+
+
+def test_the_report_shows_the_interval_closing(capsys):
+    assert execute(["run", str(EXAMPLE), "--rounds", "2", "--seed", "1", "--out", "run"]) == 0
+    capsys.readouterr()
+    assert execute(["refine", "run", "--epsilon", "1e-5", "--json"]) == 0
+    rounds = json.loads(capsys.readouterr().out)["run"]["rounds"]
+    widths = [np.ptp(each["probability_interval"]) for each in rounds]
+    assert widths == sorted(widths, reverse=True) and widths[-1] < 5e-5
+    page = Path("run/report.html").read_text()
+    assert "after each round" in page and "queries so far" in page
