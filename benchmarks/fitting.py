@@ -61,7 +61,7 @@ def fleet(copies):
         first, *rest = (draw(rng, theta, depths, 100, name, eta=eta) for name, eta in etas.items())
         sets.append(sum(rest, first))
     return [
-        np.median([seconds(lambda c=c, e=eta: gq.fit(c, e), 2) for c in sets])
+        np.median([seconds(lambda c=c, e=eta: gq.fit(c, e, noise="depolarizing"), 2) for c in sets])
         for eta in ("fit", etas)
     ]
 

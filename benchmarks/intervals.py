@@ -97,7 +97,7 @@ def _three_devices(seed):
         draw(rng, math.asin(amplitude), depths, 100, name, eta=eta) for name, eta in etas.items()
     )
     counts = sum(rest, first)
-    result = gq.fit(counts)
+    result = gq.fit(counts, noise="depolarizing")
     known = gq.fit_many(counts, [counts.hits], [etas[name] for name in counts.devices])[0]
     return [
         holds(result.amplitude_interval, amplitude),

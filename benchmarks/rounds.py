@@ -1,0 +1,168 @@
+"""Runs in rounds, through `estimate`, on seeds that tuned nothing. Name parts to run only those."""
+
+import math
+import os
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the work is spread over processes
+
+import numpy as np
+
+import geoqae as gq
+from gate_noise import Replay
+
+# isort: split
+from noise_testbed import FAMILIES, LEVELS, make_case, random_problem
+from support import coin, holds
+
+FIRST_SEED = int(os.environ.get("FIRST_SEED", "100000"))  # tuning used seeds below 10,000
+SCALE = float(os.environ.get("SCALE", "1"))  # of the number of trials
+
+
+class Device(gq.DirectBackend):
+    """The model at a true η, with any stated capabilities. As an emulator, it charges nothing."""
+
+    def __init__(self, true_eta, **stated):
+        self.model, self.stated = gq.backend("model", eta=true_eta), stated
+
+    def capabilities(self, problem):
+        return gq.Capabilities(**{"kind": "model", **self.stated})
+
+    def sample(self, problem, depth, shots, seed):
+        return self.model.sample(problem, depth, shots, seed)
+
+
+def _run(device, keywords, amplitudes, seed):
+    amplitude = np.random.default_rng(seed).uniform(*amplitudes)
+    true_eta, stated = device
+    result = gq.estimate(coin(amplitude**2), Device(true_eta, **stated), seed=seed, **keywords)
+    fees = len(result.counts) * stated.get("price_per_job", 0)
+    return {
+        "error": abs(result.amplitude - amplitude),
+        "relative": abs(result.probability - amplitude**2) / max(amplitude**2, 1e-300),
+        "covered": holds(result.amplitude_interval, amplitude),
+        "queries": result.queries,
+        "dollars": result.counts.shots.sum() * stated.get("price_per_shot", 0) + fees,
+        "met": result.run.stopped == "target",
+        "tenth": int(10 * amplitude),
+    }
+
+
+def trials(count, device, amplitudes=(0.1, 0.9), **keywords):
+    """Each measure of `_run`, as an array over the trials."""
+    seeds = range(FIRST_SEED, FIRST_SEED + round(count * SCALE))
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(partial(_run, device, keywords, amplitudes), seeds, chunksize=10))
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
+def model(eta):
+    return eta, {"eta": eta}
+
+
+def constants():
+    for label, count, known in (("known", 2000, {"eta": 0.01}), ("fitted", 1000, {})):
+        runs = trials(count, model(0.01), queries=30_000, rounds=2, **known)
+        constant = np.quantile(runs["error"], 0.95) * math.sqrt(runs["queries"].mean() / 0.01)
+        print(f"η {label}: ε95·√(queries/η) = {constant:.2f}; covers {runs['covered'].mean():.1%}")
+
+
+def noiseless():
+    for rounds in (2, 3):
+        runs = trials(2000 if rounds == 3 else 600, model(0), queries=1695, rounds=rounds)
+        c95, c99 = np.quantile(runs["error"], [0.95, 0.99]) * runs["queries"].mean()
+        print(f"no noise, {rounds} rounds: C95 = {c95:.2f}, C99 = {c99:.2f}")
+
+
+def coverage():
+    runs = trials(5000, model(0.01), (0, 1), epsilon=3e-3, rounds=3)
+    for key, values in (("covers", runs["covered"]), ("within epsilon", runs["error"] <= 3e-3)):
+        by_tenth = [100 * values[runs["tenth"] == tenth].mean() for tenth in range(10)]
+        print(f"{key}: {values.mean():.1%}; by tenth {np.round(by_tenth, 1)}")
+    print(f"{runs['met'].mean():.1%} stop at the target")
+
+
+def _on_testbed(seed):
+    rng, rows = np.random.default_rng(seed), []
+    for family in FAMILIES:
+        problem = gq.Problem(*random_problem(seed, family == "payoff", 5)[:2])
+        for eta in LEVELS:
+            case = make_case(family, eta, seed, 5)
+            device = Replay(case, eta * rng.choice([2 / 3, 1, 1.5]))
+            result = gq.estimate(problem, device, epsilon=eta / 5, rounds=3, seed=seed)
+            rows.append(holds(result.theta_interval, case.theta))
+    return np.reshape(rows, (len(FAMILIES), -1))
+
+
+def testbed():
+    with ProcessPoolExecutor() as pool:
+        covered = np.array(list(pool.map(_on_testbed, range(1000, 1000 + round(24 * SCALE)))))
+    by_family = dict(
+        zip(FAMILIES, (100 * covered.mean(axis=(0, 2))).round(1).tolist(), strict=True)
+    )
+    print(f"the testbed, {covered.size} runs: {covered.mean():.1%} cover; {by_family}")
+
+
+def calibration():
+    costs = {}
+    for stated in (0.01, 0.01 / 3, 0.03):
+        runs = trials(200, (0.01, {"eta": stated}), epsilon=1e-3, rounds=3)
+        costs[stated] = runs["queries"].mean()
+        print(
+            f"0.01 stated as {stated:.3g}: {np.mean(runs['error'] <= 1e-3):.1%} within epsilon, "
+            f"{runs['met'].mean():.0%} stop at the target, {costs[stated]:,.0f} queries"
+        )
+    known = trials(200, model(0.01), epsilon=1e-3, rounds=3, eta=0.01)["queries"].mean()
+    print(f"over the cost with η known: {np.round(np.array(list(costs.values())) / known, 2)}")
+
+
+def dollars():
+    prices = {"IonQ": (0.08, 100, 0.015), "Rigetti": (0.000425, 10, 0.03)}
+    for vendor, (price, least, eta) in prices.items():
+        stated = {"kind": "emulator", "eta": eta, "min_shots": least}
+        stated |= {"price_per_shot": price, "price_per_job": 0.3}
+        fixed = gq.plan(backends=Device(eta, **stated), epsilon=5e-3)
+        runs = trials(60, (eta, stated), epsilon=5e-3, rounds=3)
+        print(
+            f"{vendor}'s prices, η = {eta}, epsilon 0.005: fixed ${fixed.dollars:,.2f}, rounds "
+            f"${runs['dollars'].mean():,.2f}; {np.mean(runs['error'] <= 5e-3):.0%} within epsilon"
+        )
+
+
+def rare():
+    for probability in (1e-2, 1e-4, 1e-6, 1e-8):
+        amplitude = math.sqrt(probability)
+        runs = trials(250, model(0), (0.9 * amplitude, 1.1 * amplitude), relative=0.05)
+        informed = gq.plan(
+            epsilon=0.025 * amplitude, amplitude_range=(amplitude / 2, 2 * amplitude)
+        )
+        print(
+            f"P near {probability:g}: {np.mean(runs['relative'] <= 0.05):.1%} within 5%, for "
+            f"{runs['queries'].mean() / informed.queries:.2f}x the queries of knowing its size"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        print(*gq.estimate(coin(0), relative=0.05, out=folder).warnings)
+
+
+def worst_point():
+    for epsilon in (0.01, 1e-3):
+        schedule = gq.plan(epsilon=epsilon).schedule
+        points = [(a, a * (1 + 1e-9)) for a in epsilon * np.arange(1.01, 6, 0.25)]
+        kept = [
+            np.mean(gq.theory.study(schedule, 4000, amplitudes=p).errors <= epsilon) for p in points
+        ]
+        near = trials(150, model(0), points[0], epsilon=epsilon, rounds=3)["error"] <= epsilon
+        print(
+            f"epsilon {epsilon}: kept in {min(kept):.0%} at the worst point, an amplitude of "
+            f"{points[np.argmin(kept)][0] / epsilon:.2f} epsilon; in rounds, {near.mean():.0%}"
+        )
+
+
+if __name__ == "__main__":
+    every = (constants, noiseless, coverage, testbed, calibration, dollars, rare, worst_point)
+    parts = {part.__name__: part for part in every}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
