@@ -43,7 +43,8 @@ def plan(
     Args:
         problem: What will run. Without one, devices are judged on a two-qubit stand-in.
         backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
-        epsilon: The error of the amplitude at `confidence`. With no budget or schedule, 0.01.
+        epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
+            amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
         queries: A budget in queries, in which the least error is sought. Beside `epsilon`,
             a limit.
@@ -102,7 +103,8 @@ def estimate(
     Args:
         problem: The circuit and its good outcomes.
         backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
-        epsilon: The error of the amplitude at `confidence`. With no budget or schedule, 0.01.
+        epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
+            amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
         queries: A budget in queries, in which the least error is sought. Beside `epsilon`,
             a limit.
@@ -176,7 +178,8 @@ def submit(
     Args:
         problem: The circuit and its good outcomes.
         backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
-        epsilon: The error of the amplitude at `confidence`. With no budget or schedule, 0.01.
+        epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
+            amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
         queries: A budget in queries, in which the least error is sought. Beside `epsilon`,
             a limit.
@@ -242,7 +245,8 @@ def estimate_many(
     Args:
         problems: The circuits and their good outcomes. The goal applies to each.
         backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
-        epsilon: The error of the amplitude at `confidence`. With no budget or schedule, 0.01.
+        epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
+            amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
         queries: A budget in queries, in which the least error is sought. Beside `epsilon`,
             a limit.
