@@ -1,6 +1,5 @@
 """Braket's simulators and users' own devices, and the way to its emulator and service."""
 
-import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -35,10 +34,6 @@ _MAX_BUILT_GATES = 200_000
 _AWS_OPTIONS = {**TARGET_OPTIONS, "bucket": str}
 _EMULATOR_OPTIONS = {**TARGET_OPTIONS, "fuse": bool}
 
-# It warns of every control modifier, which only a simulator ever gets from us.
-logging.getLogger("braket.default_simulator.openqasm.interpreter").addFilter(
-    lambda record: "may not be supported on QPUs" not in record.getMessage()
-)
 warnings.filterwarnings("ignore", "You are running a noise-free circuit", module="braket")
 
 
@@ -83,12 +78,12 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
 class _Engine(SimulatorEngine):
     max_built_gates = _MAX_BUILT_GATES
     seconds_per_gate = 1e-3
+    takes_wide_gates = False  # both simulators misapply some gates with two controls
     lock = LOCK
 
     def __init__(self, device: str) -> None:
         self._device = device
         self.mixed = device == "braket_dm"
-        self.takes_wide_gates = not self.mixed  # braket_dm misapplies some gates with two controls
 
     def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
         return writing.instructions(gates, gate_error)

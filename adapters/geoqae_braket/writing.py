@@ -22,32 +22,22 @@ _NATIVE = {
 
 
 def instructions(circuit: Sequence[Gate], gate_error: float = 0.0) -> list[Any]:
-    """The instructions, with a channel after each two-qubit gate."""
+    """The instructions for gates of one or two qubits, with a channel after each of the latter."""
     written = []
     for gate in circuit:
-        written += _instructions(gate)
+        written.append(_instruction(gate))
         if gate_error and len(gate.qubits) == 2:
             written.append(Instruction(noises.TwoQubitDepolarizing(gate_error), gate.qubits))
     return written
 
 
-def _instructions(gate: Gate) -> list[Any]:
-    if len(gate.targets) > 1:
-        return [Instruction(gates.Unitary(gate.matrix), gate.targets)]
-    if gate.pauli:
+def _instruction(gate: Gate) -> Any:
+    if gate.pauli and len(gate.targets) == 1:
         plain, controlled = {"X": (gates.X, gates.CNot), "Z": (gates.Z, gates.CZ)}[gate.pauli]
-        if len(gate.controls) == 1:
-            return [Instruction(controlled(), gate.qubits)]
-        return [Instruction(plain(), gate.targets, control=gate.controls or None)]
-    if len(gate.controls) == 1:
-        return [Instruction(gates.Unitary(gate.full_matrix), gate.qubits)]
-    # `Unitary` silently loses its controls, so these are named gates.
-    theta, phi, lam, phase = gate.euler_angles
-    written = [Instruction(gates.U(theta, phi, lam), gate.targets, control=gate.controls or None)]
-    if gate.controls:
-        *others, last = gate.controls
-        written.append(Instruction(gates.PhaseShift(phase - (phi + lam) / 2), last, control=others))
-    return written
+        return Instruction(controlled() if gate.controls else plain(), gate.qubits)
+    if len(gate.qubits) == 2:  # as a whole, because `Unitary` silently loses its controls
+        return Instruction(gates.Unitary(gate.full_matrix), gate.qubits)
+    return Instruction(gates.U(*gate.euler_angles[:3]), gate.targets)
 
 
 def plain_circuit(operations: Sequence[Any], width: int) -> Any:

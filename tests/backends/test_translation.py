@@ -138,8 +138,15 @@ def from_braket(rng, width, exportable=False):
         ),
     ]
     circuit = bk.Circuit().add(random_steps(rng, width, makers)).h(labels)
-    # Not its simulator, which disagrees with its own matrices on some circuits with `ctrl @ v`.
-    return circuit, labels, np.abs(circuit.to_unitary()[:, 0]) ** 2
+    # Braket's simulator misapplies some controls, and `to_unitary` reverses mixed control states.
+    # So the truth is the matrix of the same circuit, with X gates around each control on 0.
+    truth = bk.Circuit()
+    for step in circuit.instructions:
+        on_zero = [q for q, bit in zip(step.control, step.control_state, strict=True) if not bit]
+        flips = [bk.Instruction(bk.gates.X(), qubit) for qubit in on_zero]
+        plain = bk.Instruction(step.operator, step.target, control=step.control, power=step.power)
+        truth.add([*flips, plain, *flips])
+    return circuit, labels, np.abs(truth.to_unitary()[:, 0]) ** 2
 
 
 def from_pennylane(rng, width, exportable=False):
@@ -234,6 +241,12 @@ def test_gate_by_gate_agrees_with_the_formula_and_so_with_fusing(spec, seed, wid
     for fuse in (False, True):
         found = gq.backend(spec, fuse=fuse).hit_probability(problem, 2)
         assert found == pytest.approx(amplified(probability, 2), abs=1e-9)
+
+
+def test_braket_gets_no_gate_that_its_simulator_misapplies():
+    problem, probability = random_problem("cirq", 0, 5)
+    found = gq.backend("braket:braket_sv", fuse=False).hit_probability(problem, 1)
+    assert found == pytest.approx(amplified(probability, 1), abs=1e-9)
 
 
 def test_gate_error_is_one_channel_in_all_frameworks_fused_or_not():
