@@ -7,7 +7,7 @@ import math
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the work is spread over processes
 
@@ -118,8 +118,8 @@ def fit_widths(tables, readout):
     return [np.ptp(result.theta_interval) for result in fits]
 
 
-def fit_seconds(tables):
-    fits = [lambda c=columns, f=floor: gq.fit(gq.Counts(*c), floor=f) for columns, floor in tables]
+def fit_seconds(tables, keywords):
+    fits = [partial(gq.fit, gq.Counts(*table), floor=floor, **keywords) for table, floor in tables]
     return np.median([seconds(fit, 2) for fit in fits])
 
 
@@ -136,14 +136,20 @@ def against_release():
             ours, theirs = fit_widths(tables, readout), in_release(fit_widths, tables, readout)
             ratio = np.median(ours) / np.median(theirs)
             print(f"η = {eta}, readout={readout}: {ratio:.2f}x the width")
+
+
+def fit_time():
+    rng = np.random.default_rng(19)
     for shots in (100, 10_000):
         tables = []
         for seed in SEEDS[:9]:
             cases = {str(eta): make_case("pauli", eta, seed) for eta in LEVELS[:3]}
             first, *rest = (case.draw(rng, case.ladder(), shots, n) for n, case in cases.items())
             tables.append(as_table(sum(rest, first), cases["0.02"].floor))
-        ours, theirs = fit_seconds(tables), in_release(fit_seconds, tables)
-        print(f"three devices at {shots} shots: {ours:.2f} s, {ours / theirs:.1f}x the release")
+        theirs = in_release(fit_seconds, tables, {})
+        for noise in ("gates", "depolarizing"):
+            ours = fit_seconds(tables, {"noise": noise})
+            print(f"three devices, {shots} shots, {noise}: {ours / theirs:.2f}x the release's time")
 
 
 def _one_instance(seed, noise):
@@ -211,6 +217,7 @@ def pulses():
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (coverage, emulators, against_release, one_instance, pulses)}
+    every = (coverage, emulators, against_release, fit_time, one_instance, pulses)
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         parts[name]()
