@@ -1,5 +1,6 @@
 """The options of a backend string."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +10,14 @@ from geoqae.inference.noise import MAX_ETA
 
 # Takes an option's name and its value, which is text or already typed.
 Parser = Callable[[str, Any], Any]
+
+HIDDEN = "<hidden>"  # stands for a credential in a stored backend string
+_SECRET = re.compile(r"(key|token|secret|password|passwd|pwd|credentials?|auth)(_id)?$", re.I)
+
+
+def is_secret(option: str) -> bool:
+    """Whether an option's value is a credential, which is used but never shown or stored."""
+    return _SECRET.search(option) is not None
 
 
 def _number(value: Any) -> Any:

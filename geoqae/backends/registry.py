@@ -11,7 +11,7 @@ from geoqae._validation import unknown_name
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.configured import BackendWithOptions, ConfiguredBackend
 from geoqae.backends.model import ModelBackend
-from geoqae.backends.options import COMMON, LIMITS, parse_options
+from geoqae.backends.options import COMMON, HIDDEN, LIMITS, is_secret, parse_options
 from geoqae.backends.protocol import REQUIRED_METHODS, Backend, missing_methods
 from geoqae.backends.sources import BackendSource, BackendSources
 from geoqae.circuits.problem import Problem
@@ -54,7 +54,7 @@ def backend(source: BackendSource, **options: object) -> Backend:
 
 
 def configure(source: object, options: Mapping[str, Any] | None = None) -> ConfiguredBackend:
-    head, written = _split(source) if isinstance(source, str) else (None, {})
+    head, written = split_spec(source) if isinstance(source, str) else (None, {})
     options = {**written, **(options or {})}
     if isinstance(source, BackendWithOptions) and not options:
         return source._configured
@@ -64,7 +64,9 @@ def configure(source: object, options: Mapping[str, Any] | None = None) -> Confi
         made = replace(_wrap(source, own), spec=None)
     else:
         made = _plain(_make(head, own, common.get("eta", 0.0)))
-        made = replace(made, name=_join(head, options), spec=_join(_anchored(head), options))
+        shown = {name: value for name, value in options.items() if not is_secret(name)}
+        stored = {name: shown.get(name, HIDDEN) for name in options}
+        made = replace(made, name=_join(head, shown), spec=_join(_anchored(head), stored))
     limits = {name: value for name, value in common.items() if name in LIMITS}
     others = {name: value for name, value in common.items() if name not in LIMITS}
     return replace(made, limits={**made.limits, **limits}, **others)
@@ -80,14 +82,16 @@ def _plain(made: Any, fallback_name: str = "") -> ConfiguredBackend:
     return ConfiguredBackend(made, name)
 
 
-def _split(spec: str) -> tuple[str, dict[str, str]]:
+def split_spec(spec: str) -> tuple[str, dict[str, str]]:
+    """The device of a backend string, and its options."""
     head, *parts = (part.strip() for part in spec.split(","))
     options: dict[str, str] = {}
     for part in parts:
         name, equals, value = (piece.strip() for piece in part.partition("="))
         if not equals or name in options:
-            raise InputError(
-                f"Cannot read {part!r} in {spec!r}: write each option once, as name=value."
+            raise InputError(  # its text is not shown, as it may be a credential
+                f"Cannot read option {len(options) + 1} of {head!r}: write each option once, as "
+                "name=value."
             )
         options[name] = value
     return head, options

@@ -108,9 +108,9 @@ def status(folder: _Folder) -> "gq.RunStatus":
     return gq.status(folder)
 
 
-def cancel(folder: _Folder) -> "gq.RunStatus":
+def cancel(folder: _Folder, backend: flags.Backends = None) -> "gq.RunStatus":
     """Call off a run's open jobs. What has arrived is kept."""
-    return gq.cancel(folder)
+    return gq.cancel(folder, backend)
 
 
 def merge(

@@ -12,6 +12,7 @@ from geoqae._keywords import gathered, suggests_keywords
 from geoqae._text import PathLike, brief
 from geoqae._validation import unknown_name
 from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.options import HIDDEN
 from geoqae.backends.registry import configure, named_backends
 from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import same_problem
@@ -166,6 +167,12 @@ def stored_backends(ledger: Ledger, given: BackendSources | None) -> dict[str, C
             raise InputError(
                 f"The backend {name!r} was an object, which is not stored: pass it again, as in "
                 "geoqae.resume(folder, backends=[...])."
+            )
+        if name not in named and spec and HIDDEN in spec:
+            option = "" if name.startswith(spec.partition(",")[0]) else f",name={name}"
+            raise InputError(
+                f"A credential of {name!r} is not stored: give the backend again with it filled "
+                f"in, as in --backend '{spec}{option}'."
             )
         if name not in named:
             named[name] = replace(configure(spec), name=name)

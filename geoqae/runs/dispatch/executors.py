@@ -5,6 +5,7 @@ from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from functools import lru_cache
 
 from geoqae.backends.configured import ConfiguredBackend
+from geoqae.backends.options import HIDDEN
 from geoqae.backends.protocol import Backend, Job
 from geoqae.backends.registry import backend
 from geoqae.errors import NotAcceptedError
@@ -31,7 +32,8 @@ class Offload:
         executor = self._executor
         source, spec = device.backend, device.spec
         # Our own backends hold locks and are made again there; others travel as they are.
-        ours = spec is not None and type(source).__module__.startswith("geoqae")
+        complete = spec is not None and HIDDEN not in spec
+        ours = complete and type(source).__module__.startswith("geoqae")
         try:
             return executor.submit(_submit, spec if ours and spec else source, job).result()
         except BrokenExecutor as error:
