@@ -13,14 +13,14 @@ from typing import Any
 
 from geoqae._text import PathLike, brief, printable
 from geoqae._validation import real, whole
-from geoqae.backends.capabilities import expected_noise
+from geoqae.backends.capabilities import Capabilities, expected_noise
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.circuits.problem import Problem, same_problem
 from geoqae.errors import InputError, RunError
 from geoqae.inference.noise import EtaArgument, Noise, NoiseModel, ReadoutArgument, with_choices
 from geoqae.montecarlo.integral import Scaling
 from geoqae.planning.plan import Plan
-from geoqae.runs.consent import announce_long_run, consent
+from geoqae.runs.consent import announce_long_run, checked_limit, consent
 from geoqae.runs.dispatch.dispatcher import Dispatcher
 from geoqae.runs.dispatch.progress import progress_bar
 from geoqae.runs.results import resume_command
@@ -28,6 +28,7 @@ from geoqae.runs.rounds.advancing import start_next_round
 from geoqae.runs.storage import journal, manifest
 from geoqae.runs.storage.ledger import Ledger, counts_of
 from geoqae.runs.storage.manifest import Manifest, package_versions, read_manifest
+from geoqae.runs.storage.same_backends import check_same_device, identity, is_same_request
 
 DEFAULT_FOLDER = "geoqae-runs"
 _OWN_FILES = {journal.FILE_NAME, journal.LOCK_NAME, f"{manifest.FILE_NAME}.part"}
@@ -145,7 +146,10 @@ def drive(
     """
     max_cost = None if options.max_cost is None else real("max_cost", options.max_cost, 0)
     for ledger in ledgers:
-        _recheck(ledger, backends)
+        if ledger.open_jobs or ledger.may_go_on or ledger.stopped == "budget":
+            _recheck(ledger, backends)
+        if max_cost is not None:
+            checked_limit(max_cost, _paid_to_come(ledger))
     commands = "; ".join(resume_command(ledger) for ledger in ledgers if ledger.folder)
     try:
         if max_cost is not None:
@@ -182,22 +186,28 @@ def _dispatch(
 
 
 def _recheck(ledger: Ledger, backends: Mapping[str, ConfiguredBackend]) -> None:
-    """Takes today's prices, and makes sure that results will be read as they were sent."""
+    """Takes today's prices, and makes sure that the devices are still the run's own."""
     manifest = ledger.manifest
     for name, then in manifest.capabilities.items():
-        if not then.at_stake or not (ledger.open_jobs or ledger.may_go_on):
-            continue
         try:
             now = backends[name].capabilities(manifest.problem)
-        except InputError:  # a device that takes no more jobs may still hold results
-            continue
-        if now.twirled != then.twirled:
-            raise InputError(
-                f"{name} ran with twirl={str(then.twirled).lower()}, and its results would be "
-                "misread otherwise: give it the same option."
-            )
-        if now.priced:
+        except InputError:
+            if not then.at_stake:
+                raise
+            now = then  # a device that takes no more jobs may still hold results
+        check_same_device(manifest, name, backends[name], now)
+        if then.paid and (now.priced or not now.paid):
             ledger.prices[name] = now
+
+
+def _paid_to_come(ledger: Ledger) -> dict[str, Capabilities]:
+    """The paid devices on which more may be bought."""
+    waiting = {entry.batch.device for entry in ledger.in_state("waiting")}
+    return {
+        name: device
+        for name, device in ledger.prices.items()
+        if device.paid and (name in waiting or ledger.may_go_on)
+    }
 
 
 def _apportion(ledgers: Sequence[Ledger], max_cost: float) -> None:
@@ -256,6 +266,7 @@ def _stored(
     if (
         stored.request != asked
         or list(stored.specs) != list(backends)
+        or not all(is_same_request(stored, name, each) for name, each in backends.items())
         or seed not in (None, stored.seed)
     ):
         raise InputError(
@@ -294,6 +305,7 @@ def _manifest(
         problem=task.problem,
         request=task.request,
         specs={name: each.spec for name, each in backends.items()},
+        identities={name: identity(each) for name, each in backends.items()},
         capabilities=plan.capabilities,
         batches=plan._batches,
         noises=options.applied_to(

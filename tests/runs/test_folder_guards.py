@@ -41,3 +41,50 @@ def test_a_credential_is_used_but_never_shown_or_stored(option, capsys, monkeypa
     with pytest.raises(gq.InputError) as caught:
         gq.backend(f"{spec},s3cret")
     assert "s3cret" not in str(caught.value)
+
+
+class Own(gq.DirectBackend):
+    """A user's device, which takes its own shots."""
+
+    def __init__(self, first_seed=0, **stated):
+        self.stated, self.seeds, self.calls = stated, iter(range(first_seed, 10**6)), 0
+
+    def capabilities(self, problem):
+        return gq.Capabilities(**self.stated)
+
+    def sample(self, problem, depth, shots, seed):
+        self.calls += 1
+        return gq.backend("model").sample(problem, depth, shots, next(self.seeds))
+
+
+@pytest.mark.parametrize("first", ["model", Own()])
+@pytest.mark.parametrize("max_cost", [None, 0, 100])
+def test_a_paid_backend_cannot_take_over_a_free_ones_folder(first, max_cost):
+    run(gq.backend(first, name="qpu"))
+    cut()
+    paid = Own(price_per_shot=0.01)
+    with pytest.raises(gq.InputError, match=r"another target, seed or backends|was free"):
+        run(gq.backend(paid, name="qpu"), max_cost=max_cost)
+    with pytest.raises(gq.InputError, match="was free when this run began"):
+        gq.resume("run", gq.backend(paid, name="qpu"), max_cost=max_cost)
+    assert paid.calls == 0
+
+
+@pytest.mark.parametrize("other", ["model,eta=0.1", "qiskit:statevector", Own()])
+def test_another_backend_of_the_same_name_does_not_get_the_old_answer(other):
+    first = run("model,name=qpu")
+    with pytest.raises(gq.InputError, match="another target, seed or backends"):
+        run(gq.backend(other, name="qpu"))
+    assert run("model,name=qpu,retries=5").counts == first.counts
+
+
+def test_a_limit_on_resuming_needs_a_price():
+    run(gq.backend(Own(paid=True), price_per_shot=0.01), max_cost=5)
+    stored = Path("run/run.json")
+    stored.write_text(stored.read_text().replace('"price_per_shot": 0.01', '"price_per_shot": 0'))
+    cut()
+    unpriced = Own(paid=True)
+    with pytest.raises(gq.InputError, match="publishes no price"):
+        gq.resume("run", unpriced, max_cost=0)
+    assert unpriced.calls == 0
+    assert not gq.resume("run", gq.backend(unpriced, price_per_shot=0), max_cost=5).partial

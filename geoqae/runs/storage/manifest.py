@@ -4,7 +4,7 @@ import contextlib
 import json
 import platform
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -36,6 +36,7 @@ class Manifest:
         level: The level of the verdict, if the user chose one.
         rounds: The most rounds. `batches` are the jobs of the first.
         agreed: The dollars agreed to for all rounds, if there are several.
+        identities: Each backend's class and own name, to tell objects apart.
     """
 
     id: str
@@ -52,6 +53,7 @@ class Manifest:
     level: float | None = None
     rounds: int = 1
     agreed: float | None = None
+    identities: Mapping[str, str] = field(default_factory=dict)
 
     def to_json(self) -> str:
         data = {
@@ -82,7 +84,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 def _from_version_1(data: dict[str, Any]) -> Manifest:
     """Version 1 knew only the depolarizing fit. Its devices get today's default."""
-    manifest = _from_fields({**data, "level": None, "rounds": 1, "agreed": None})
+    manifest = _from_fields({**data, "level": None, "rounds": 1, "agreed": None, "identities": {}})
     noises = {}
     for name, noise in manifest.noises.items():
         exact = expected_noise(manifest.capabilities[name]).exact
@@ -109,6 +111,7 @@ def _from_fields(data: dict[str, Any]) -> Manifest:
         level=data["level"],
         rounds=data["rounds"],
         agreed=data["agreed"],
+        identities=data["identities"],
     )
 
 
