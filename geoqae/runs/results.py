@@ -9,6 +9,7 @@ from typing import Any
 
 from geoqae._display import Displayed
 from geoqae._text import brief, plural
+from geoqae.backends.capabilities import Capabilities
 from geoqae.counts.counts import Counts
 from geoqae.counts.files import write_counts
 from geoqae.errors import RunError
@@ -150,16 +151,25 @@ def estimate_of(ledgers: Sequence[Ledger], refit: Refit | None = None) -> Estima
 
 
 def _distinct_entries(ledgers: Sequence[Ledger]) -> tuple[list[Entry], int]:
-    """Finished jobs without copies. A local device given the same seed repeats its shots."""
-    entries: dict[object, Entry] = {}
-    total = 0
-    for ledger in ledgers:
-        for entry in ledger.in_state("done"):
-            device = ledger.manifest.capabilities[entry.batch.device]
-            seeded = device.kind == "model" or not device.at_stake
-            entries.setdefault(entry.seed if seeded else (ledger.manifest.id, entry.key), entry)
-            total += 1
-    return list(entries.values()), total - len(entries)
+    """Finished jobs without copies, and how many copies there were."""
+    kept: dict[tuple[str, str], Entry] = {}
+    for ledger in sorted(ledgers, key=lambda each: each.manifest.id):
+        by_seed = {entry.seed: entry for entry in kept.values()}
+        for name, device in ledger.manifest.capabilities.items():
+            done = [entry for entry in ledger.in_state("done") if entry.batch.device == name]
+            twins = [(entry, by_seed[entry.seed]) for entry in done if entry.seed in by_seed]
+            if _repeats_itself(device, twins):
+                done = [entry for entry in done if entry.seed not in by_seed]
+            kept |= {(ledger.manifest.id, entry.key): entry for entry in done}
+    total = sum(len(ledger.in_state("done")) for ledger in ledgers)
+    return list(kept.values()), total - len(kept)
+
+
+def _repeats_itself(device: Capabilities, twins: list[tuple[Entry, Entry]]) -> bool:
+    """Whether jobs of one seed are the same shots. Of a user's own device, only its counts tell."""
+    if device.kind in ("model", "simulator") and not device.remote:
+        return True
+    return device.kind != "hardware" and all(first.rows == second.rows for first, second in twins)
 
 
 def saved(result: Estimate, ledger: Ledger) -> Estimate:

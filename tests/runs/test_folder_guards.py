@@ -88,3 +88,19 @@ def test_a_limit_on_resuming_needs_a_price():
         gq.resume("run", unpriced, max_cost=0)
     assert unpriced.calls == 0
     assert not gq.resume("run", gq.backend(unpriced, price_per_shot=0), max_cost=5).partial
+
+
+@pytest.mark.parametrize(
+    ("backends", "shots"),
+    [
+        (lambda: [Own(0), Own(100)], 800),
+        (lambda: [Own(0, kind="hardware"), Own(0, kind="hardware")], 800),
+        (lambda: [Own(0), Own(0)], 400),
+        (lambda: ["qiskit:statevector,price_per_shot=0.01"] * 2, 400),
+    ],
+)
+def test_runs_of_one_seed_count_once_only_if_they_are_the_same_shots(backends, shots):
+    for folder, backend in zip("ab", backends(), strict=True):
+        run(backend, folder, max_cost=10)
+    assert gq.merge(["a", "b"]).counts == gq.merge(["b", "a", "a"]).counts
+    assert gq.merge(["a", "b"]).counts.shots.sum() == shots
