@@ -1,7 +1,7 @@
 """Commands that judge counts."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -38,8 +38,18 @@ def fit(
         flags.refuse("is for a file of counts, and a run's folder needs none", **vars(file))
         result = gq.merge(source, **keywords)
     else:
-        result = gq.fit(file.read(source), **keywords, **file.keywords())
+        result = _fit_file(source, file, keywords)
     return _reported(result, out and out / "report.html")
+
+
+def _fit_file(path: Path, file: flags.CountsFileFlags, keywords: dict[str, Any]) -> "gq.Estimate":
+    from geoqae.runs.fit_arguments import Refit
+    from geoqae.runs.refitting import refit, settings_for
+
+    counts = file.read(path)
+    if stored := settings_for(path, file.encoding):
+        return refit(counts, stored, Refit(**keywords), **file.keywords())
+    return gq.fit(counts, **keywords, **file.keywords())
 
 
 def compare(

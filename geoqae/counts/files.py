@@ -22,6 +22,7 @@ MAX_MEGABYTES = 200
 MAX_ROWS = 5_000_000
 FORMAT_VERSION = 1
 _VERSION_COLUMN = "geoqae_format"
+SETTINGS_COLUMN = "geoqae_fit"
 
 # Headers are compared in lower case, with all but letters and digits removed.
 _NAMES = {
@@ -81,13 +82,38 @@ def read_counts(
 
 def write_counts(counts: Counts, path: PathLike) -> None:
     """Writes a CSV file in which no device's name can become a spreadsheet's formula."""
+    write_with_settings(counts, path, None)
+
+
+def write_with_settings(counts: Counts, path: PathLike, settings: Mapping[str, Any] | None) -> None:
+    """The same. The first row also holds how the counts are fitted, if that is given."""
+    header = ["device", *_NUMBERS, _VERSION_COLUMN]
+    last_cells = []
+    if settings is not None:
+        header.append(SETTINGS_COLUMN)
+        last_cells = [json.dumps(settings)]
     with Path(path).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(["device", *_NUMBERS, _VERSION_COLUMN])
+        writer.writerow(header)
         for row in counts.rows():
             name = row["device"]
             guarded = f"'{name}" if name.startswith(_FORMULA_STARTS) else name
-            writer.writerow([guarded, *(row[role] for role in _NUMBERS), FORMAT_VERSION])
+            numbers = (row[role] for role in _NUMBERS)
+            writer.writerow([guarded, *numbers, FORMAT_VERSION, *last_cells])
+            last_cells = [""] * len(last_cells)
+
+
+def read_settings(path: PathLike, encoding: str | None = None) -> list[Any]:
+    """The distinct fit settings that geoqae has written into a file that `read_counts` takes."""
+    text = read_text(path, max_megabytes=MAX_MEGABYTES, encoding=encoding)
+    if '"fit_settings"' in text and text.lstrip().startswith("{"):
+        run = json.loads(text).get("run") or {}
+        return [run["fit_settings"]] if run.get("fit_settings") else []
+    if SETTINGS_COLUMN not in text[:10_000]:
+        return []
+    _, rows, _ = _table_rows(text, {})
+    cells = {cell for _, row in rows for cell in row[1:] if cell.startswith('{"floor"')}
+    return [json.loads(cell) for cell in cells]
 
 
 def _key(header: Any) -> str:

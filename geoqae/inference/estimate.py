@@ -110,6 +110,7 @@ class RunInfo:
         stopped: Why such a run ended: it met its "target", or used up its "budget" or its
             "rounds"; more shots would not pass the noise's "floor"; or a rare event is below the
             "limit" of the search. None while it goes on.
+        fit_settings: All that fitting the counts again needs, as plain values.
     """
 
     seed: int | None
@@ -122,6 +123,7 @@ class RunInfo:
     request: dict[str, Any]
     rounds: tuple[Round, ...] = ()
     stopped: StopReason | None = None
+    fit_settings: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, repr=False)

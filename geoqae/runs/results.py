@@ -11,13 +11,14 @@ from geoqae._display import Displayed
 from geoqae._text import brief, plural
 from geoqae.backends.capabilities import Capabilities
 from geoqae.counts.counts import Counts
-from geoqae.counts.files import write_counts
+from geoqae.counts.files import write_with_settings
 from geoqae.errors import RunError
 from geoqae.inference.estimate import Estimate, RunInfo
 from geoqae.inference.fitting import fit_noises
 from geoqae.montecarlo.integral import as_integral
 from geoqae.runs.fit_arguments import Refit, fit_arguments
 from geoqae.runs.rounds.history import rounds_of, target_notes
+from geoqae.runs.storage.counts_files import StoredFit
 from geoqae.runs.storage.journal import write_whole
 from geoqae.runs.storage.ledger import Entry, Ledger, State, counts_of
 
@@ -120,7 +121,8 @@ def estimate_of(ledgers: Sequence[Ledger], refit: Refit | None = None) -> Estima
     cure = " ".join(f"Continue with: {resume_command(each)}" for each in unfinished if each.folder)
     if not len(counts):
         raise RunError(" ".join(["No counts have arrived.", *notes, cure]).strip())
-    result = fit_noises(counts, *fit_arguments(manifests, refit or Refit()))
+    noises, settings = fit_arguments(manifests, refit or Refit())
+    result = fit_noises(counts, noises, settings)
     partial = bool(unfinished) or any(ledger.in_state("abandoned") for ledger in ledgers)
     if partial:
         notes.insert(0, f"The run is partial: this fits what has arrived. {cure}".strip())
@@ -143,6 +145,7 @@ def estimate_of(ledgers: Sequence[Ledger], refit: Refit | None = None) -> Estima
         request=dict(only.request if only else first.request),
         rounds=rounds_of(only, result) if only else (),
         stopped=only.stopped if only else None,
+        fit_settings=StoredFit(noises, settings, first.scaling).to_dict(),
     )
     warnings = (*notes, *result.warnings, *first.notes)
     devices = {name: result.devices[name] for name in fleet if name in result.devices}
@@ -177,7 +180,8 @@ def saved(result: Estimate, ledger: Ledger) -> Estimate:
     if ledger.folder is None:
         return result
     try:
-        write_counts(result.counts, ledger.folder / "counts.csv")
+        settings = result.run.fit_settings if result.run else None
+        write_with_settings(result.counts, ledger.folder / "counts.csv", settings)
         write_whole(ledger.folder / "result.json", json.dumps(result.to_dict(), indent=1))
         result.save_report(ledger.folder / "report.html")
     except OSError as error:

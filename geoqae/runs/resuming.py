@@ -16,12 +16,14 @@ from geoqae.backends.options import HIDDEN
 from geoqae.backends.registry import configure, named_backends
 from geoqae.backends.sources import BackendSources
 from geoqae.circuits.problem import same_problem
+from geoqae.counts.files import read_counts
 from geoqae.errors import BackendError, InputError
 from geoqae.inference.estimate import Estimate
 from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
 from geoqae.runs.dispatch.job_driver import REQUEST_SECONDS
 from geoqae.runs.fit_arguments import Refit
 from geoqae.runs.launch import RunOptions, drive, opened, same_units
+from geoqae.runs.refitting import refit, settings_for
 from geoqae.runs.results import RunStatus, estimate_of, saved, status_of
 from geoqae.runs.storage.ledger import Ledger
 from geoqae.runs.storage.manifest import read_manifest
@@ -123,7 +125,8 @@ def merge(
     setting for this fit, and changes nothing in their folders.
 
     Args:
-        folders: One run's folder, or several.
+        folders: One run's folder, or several. A run's `counts.csv` or `result.json` will do
+            for one, wherever it has been copied to.
         eta: The depolarizing rate of an oracle call, as for `fit`.
         readout: The contrast lost in preparation and readout, as for `fit`.
         noise: "gates" or "depolarizing".
@@ -135,9 +138,14 @@ def merge(
     Raises:
         InputError: If the folders belong to different problems.
     """
-    refit = gathered(Refit, locals())
+    choices = gathered(Refit, locals())
     paths = [folders] if isinstance(folders, str) or not isinstance(folders, Iterable) else folders
-    ledgers = [_read(folder) for folder in paths]
+    sources = [Path(each) for each in paths]
+    if len(sources) == 1 and sources[0].is_file():
+        counts = read_counts(sources[0])
+        if stored := settings_for(sources[0]):
+            return refit(counts, stored, choices)
+    ledgers = [_read(folder) for folder in sources]
     if not ledgers:
         raise InputError("There is nothing to merge: name at least one run's folder.")
     first = ledgers[0].manifest
@@ -150,7 +158,7 @@ def merge(
                 f"{ledger.folder} belongs to another problem than {ledgers[0].folder}: "
                 "leave it out."
             )
-    return estimate_of(ledgers, refit)
+    return estimate_of(ledgers, choices)
 
 
 def _read(folder: PathLike) -> Ledger:

@@ -1,11 +1,14 @@
 """No way round consent, no option ignored, and no credential kept."""
 
+import json
+import shutil
 from pathlib import Path
 
 import pytest
 
 import geoqae as gq
-from support import coin
+from geoqae.cli import execute
+from support import EXAMPLE, ROOT, coin
 
 LADDER = gq.Schedule([0, 1, 2, 4], [100] * 4)
 
@@ -104,3 +107,24 @@ def test_runs_of_one_seed_count_once_only_if_they_are_the_same_shots(backends, s
         run(backend, folder, max_cost=10)
     assert gq.merge(["a", "b"]).counts == gq.merge(["b", "a", "a"]).counts
     assert gq.merge(["a", "b"]).counts.shots.sum() == shots
+
+
+@pytest.mark.parametrize("name", ["counts.csv", "result.json"])
+def test_a_runs_files_fit_as_the_run_did_wherever_they_are(name, capsys):
+    problem = gq.Problem(EXAMPLE, [0, 1])
+    noisy = gq.estimate(problem, "braket:ionq-style", schedule=LADDER, confidence=0.9, out="a")
+    integral = gq.integrate(lambda x: 10 + x, [0, 1, 2, 3], tolerance=0.01, out="b")
+    assert noisy.floor == 0.25
+    shutil.copy(f"b/{name}", name)
+    assert gq.merge(name).interval == integral.interval
+    shutil.copy(f"a/{name}", name)
+    assert execute(["fit", name, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["theta_interval"] == list(noisy.theta_interval)
+    assert execute(["fit", name, "--floor", "0.3", "--confidence", "0.99", "--json"]) == 0
+    changed = json.loads(capsys.readouterr().out)
+    assert (changed["floor"], changed["confidence"]) == (0.3, 0.99)
+
+
+def test_a_file_of_version_1_takes_its_folders_settings():
+    folder = ROOT / "tests" / "stored" / "version1" / "integral"
+    assert gq.merge(folder / "counts.csv").interval == gq.merge(folder).interval

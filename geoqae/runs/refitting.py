@@ -1,0 +1,44 @@
+"""Fits a file of counts that a run wrote, as that run did."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from geoqae.counts.counts import Counts
+from geoqae.inference.estimate import Estimate
+from geoqae.inference.fitting import fit_noises
+from geoqae.inference.noise import Noise, with_choices
+from geoqae.montecarlo.integral import as_integral
+from geoqae.runs.fit_arguments import Refit, fit_arguments
+from geoqae.runs.storage import manifest
+from geoqae.runs.storage.counts_files import StoredFit, stored_fit
+
+_WRITTEN_FILES = ("counts.csv", "result.json")
+
+
+def settings_for(path: Path, encoding: str | None = None) -> StoredFit | None:
+    """The file's own settings. One from release 0.1.0 has none, but its folder has."""
+    found = stored_fit(path, encoding)
+    if (
+        found is None
+        and path.name in _WRITTEN_FILES
+        and path.with_name(manifest.FILE_NAME).exists()
+    ):
+        run = manifest.read_manifest(path.parent)
+        return StoredFit(*fit_arguments([run], Refit()), run.scaling)
+    return found
+
+
+def refit(
+    counts: Counts, stored: StoredFit, choices: Refit, floor: float | None = None
+) -> Estimate:
+    """The fit with the stored settings, except where the user has chosen others."""
+    noises = {name: stored.noises.get(name, Noise(gates=True)) for name in counts.names}
+    chosen = {**vars(choices), "floor": floor}
+    changes: dict[str, Any] = {
+        name: chosen[name] for name in vars(stored.settings) if chosen[name] is not None
+    }
+    settings = replace(stored.settings, **changes)
+    noises = with_choices(noises, choices.eta, choices.readout, choices.noise)
+    result = fit_noises(counts, noises, settings)
+    return as_integral(result, stored.scaling) if stored.scaling else result
