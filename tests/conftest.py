@@ -62,6 +62,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def quick_retries(monkeypatch):
     monkeypatch.setattr("geoqae.runs.dispatch.job_driver.BACKOFF_SECONDS", 0.005)
+    monkeypatch.setattr("geoqae.runs.dispatch.job_driver._LONGEST_PAUSE", 0.2)
 
 
 @pytest.fixture

@@ -65,11 +65,15 @@ def resume(
             metavar="resend|abandon", help="Decide on submissions that the service cannot confirm."
         ),
     ] = None,
+    unreadable: Annotated[
+        str | None,
+        Option(metavar="abandon", help="Give up on finished jobs whose results cannot be read."),
+    ] = None,
     no_wait: flags.NoWait = False,
     scheduler: flags.Scheduler = None,
 ) -> "gq.Estimate":
     """Reattach to a run's jobs, submit what is missing, and fit."""
-    keywords = flags.given(max_cost=max_cost, unconfirmed=unconfirmed)
+    keywords = flags.given(max_cost=max_cost, unconfirmed=unconfirmed, unreadable=unreadable)
     with flags.cluster(scheduler) as executor:
         return gq.resume(folder, backend, wait=not no_wait, executor=executor, **keywords)
 

@@ -100,6 +100,11 @@ def _job_notes(ledger: Ledger) -> list[str]:
                 "does not settle it, look in your account, then resume with --unconfirmed resend "
                 "or --unconfirmed abandon."
             )
+        elif state == "flying" and any(entry.unreadable for entry in entries):
+            notes.append(
+                f"{device}: {jobs} still in flight, with a result that cannot be read{reason}. If "
+                "that lasts, resume with --unreadable abandon."
+            )
         else:
             words = {
                 "flying": "still in flight",

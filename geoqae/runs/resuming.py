@@ -41,6 +41,7 @@ def resume(
     wait: bool = True,
     max_cost: float | None = None,
     unconfirmed: Literal["resend", "abandon"] | None = None,
+    unreadable: Literal["abandon"] | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Estimate:
@@ -55,6 +56,7 @@ def resume(
         max_cost: A new limit on the whole run's dollars; by default, the one agreed before.
         unconfirmed: What to do with submissions that the service can neither confirm nor deny:
             "resend" them, which may buy them twice, or "abandon" them. By default they stay open.
+        unreadable: "abandon" gives up on finished jobs whose results still cannot be read.
         executor: A `concurrent.futures.Executor` for the simulators' jobs.
         progress: Whether to show a progress bar; by default, on a terminal.
 
@@ -64,6 +66,8 @@ def resume(
     """
     if unconfirmed not in (None, "resend", "abandon"):
         raise unknown_name("choice", unconfirmed, ("resend", "abandon"))
+    if unreadable not in (None, "abandon"):
+        raise unknown_name("choice", unreadable, ("abandon",))
     options = RunOptions(max_cost=max_cost, executor=executor, progress=progress)
     with opened(Path(folder)) as ledger:
         more_money = max_cost is not None and ledger.stopped == "budget"
@@ -75,6 +79,8 @@ def resume(
                 for entry in ledger.in_state("sending"):
                     ledger.record(entry, {"event": event, "reason": "unconfirmed"})
             drive([ledger], named, options, wait)
+            if unreadable and _abandon_unreadable(ledger):
+                drive([ledger], named, options, wait)  # a next round may have waited for them
         return saved(estimate_of([ledger]), ledger)
 
 
@@ -185,6 +191,13 @@ def stored_backends(ledger: Ledger, given: BackendSources | None) -> dict[str, C
         if name not in named:
             named[name] = replace(configure(spec), name=name)
     return named
+
+
+def _abandon_unreadable(ledger: Ledger) -> bool:
+    lost = [entry for entry in ledger.in_state("flying") if entry.unreadable]
+    for entry in lost:
+        ledger.record(entry, {"event": "abandoned", "reason": "its result could not be read"})
+    return bool(lost)
 
 
 def _look_up(ledger: Ledger, backends: dict[str, ConfiguredBackend]) -> None:

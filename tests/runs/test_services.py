@@ -1,5 +1,6 @@
 """The vendors' real clients against loopback servers: no shot is lost, and none is bought twice."""
 
+import itertools
 import json
 import os
 import random
@@ -191,13 +192,33 @@ def test_submit_leave_and_come_back(vendor):
     assert_all_kept_and_bought_once(service, gq.resume("run"))
 
 
-def test_an_outage_while_polling_buys_nothing_again(vendor):
+def test_an_outage_while_polling_buys_nothing_again(vendor, monkeypatch):
     spec, service = vendor
+    monkeypatch.setattr("geoqae.runs.dispatch.job_driver.OUTAGE_SECONDS", 0.05)
     service.reads_fail = True
     with pytest.raises(gq.RunError, match="still in flight"):
         run(spec)
     service.reads_fail = False
     assert_all_kept_and_bought_once(service, gq.resume("run"))
+
+
+def test_a_run_waits_through_an_outage_and_says_so_once(vendor, capsys):
+    spec, service = vendor
+    requests = itertools.count()
+    service.on_request = lambda: setattr(service, "reads_fail", next(requests) < 150)
+    assert_all_kept_and_bought_once(service, run(spec))
+    said = capsys.readouterr().err
+    assert (said.count("cannot be asked"), said.count("answers again")) == (1, 1)
+
+
+def test_a_result_that_stays_unreadable_can_be_abandoned(vendor):
+    spec, service = vendor
+    service.faults.append("unreadable")
+    assert "--unreadable abandon" in " ".join(run(spec).warnings)
+    assert not gq.status("run").complete
+    assert gq.resume("run", unreadable="abandon").counts.shots.sum() == 300
+    assert gq.status("run").complete
+    assert len(service.tasks) == 4
 
 
 def test_a_stalled_job_is_cancelled_before_it_moves(vendor):

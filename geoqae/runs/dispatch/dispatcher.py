@@ -1,11 +1,13 @@
 """Runs the jobs of one or more runs on all devices at once."""
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
+from geoqae._text import printable
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.planning.allocation import shot_information
 from geoqae.planning.jobs import Batch, Share, legal_shots, pack
@@ -31,6 +33,7 @@ class _DeviceQueue:
     busy: int = 0
     failures_in_a_row: int = 0
     stalled: bool = False
+    unreachable: bool = False
 
     @property
     def down(self) -> bool:
@@ -60,7 +63,13 @@ class Dispatcher:
         self._error: BaseException | None = None
         offload = Offload(executor) if executor else None
         self._context = Context(
-            threading.Event(), self._commit, self._adopt, self._on_stall, offload, wait
+            threading.Event(),
+            self._commit,
+            self._adopt,
+            self._on_stall,
+            offload,
+            wait,
+            self._on_outage,
         )
 
     def run(self, show: Callable[[int, int], None]) -> None:
@@ -189,6 +198,18 @@ class Dispatcher:
             into = self._replacement(ledger, entry)
             ledger.hold(entry, sum(map(ledger.price, into)))
             return bool(into)
+
+    def _on_outage(self, device: str, cause: str | None) -> None:
+        """Says once that a device cannot be asked, and once that it is back."""
+        device_queue = self._queues[device]
+        with self._changed:
+            if device_queue.unreachable == (cause is not None):
+                return
+            device_queue.unreachable = cause is not None
+        news = "answers again."
+        if cause is not None:
+            news = f"cannot be asked ({cause}). Still trying: Ctrl-C stops, and keeps its jobs."
+        print(printable(f"geoqae: {device} {news}"), file=sys.stderr)
 
     def _move(self, ledger: Ledger, entry: Entry) -> bool:
         with ledger.lock:

@@ -13,7 +13,7 @@ from typing import Literal, TypeVar
 from geoqae._deadline import StalledError, call_within
 from geoqae._text import brief
 from geoqae.backends.configured import ConfiguredBackend
-from geoqae.backends.protocol import Job
+from geoqae.backends.protocol import Job, Status
 from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, NotAcceptedError
 from geoqae.runs.dispatch.executors import Offload
@@ -22,6 +22,7 @@ from geoqae.runs.storage.ledger import Entry, Ledger
 
 BACKOFF_SECONDS = 0.2
 REQUEST_SECONDS = 120.0
+OUTAGE_SECONDS = 12 * 3600.0  # a service is waited for through a night without a network
 _LONGEST_PAUSE = 30.0
 _LEAST_CANCEL_SECONDS = 5.0
 
@@ -40,6 +41,7 @@ class Context:
         on_stall: Notes that a job is overdue. Returns whether another device can take it, and
             sets the price aside if so.
         wait: Whether to wait for a queue, rather than leave the job in it.
+        on_outage: Is told a device's name and why it cannot be asked, or None once it answers.
     """
 
     stop: threading.Event
@@ -48,6 +50,7 @@ class Context:
     on_stall: Callable[[Ledger, Entry], bool]
     offload: Offload | None
     wait: bool
+    on_outage: Callable[[str, str | None], None]
 
 
 class JobDriver:
@@ -195,7 +198,7 @@ class JobDriver:
         started = time.monotonic()
         cancelled = False
         try:
-            while (status := self._ask(partial(self._backend.status, handle))) == "pending":
+            while (status := self._status(handle)) == "pending":
                 waited = time.monotonic() - started
                 if self._context.stop.is_set() or not self._context.wait:
                     return "in flight"
@@ -220,6 +223,23 @@ class JobDriver:
             self._fail(str(error))
             return None
 
+    def _status(self, handle: str) -> Status:
+        """Asks through an outage, since the job is safe in its queue meanwhile."""
+        device = self._entry.batch.device
+        give_up = time.monotonic() + min(self._device.timeout or OUTAGE_SECONDS, OUTAGE_SECONDS)
+        while True:
+            try:
+                status = self._ask(partial(self._backend.status, handle))
+            except BackendError as error:
+                waiting = self._at_stake and self._context.wait and not self._context.stop.is_set()
+                if not waiting or time.monotonic() > give_up:
+                    raise
+                self._context.on_outage(device, str(error))
+                self._pause(2 * self._patience)
+            else:
+                self._context.on_outage(device, None)
+                return status
+
     def _collect(self, handle: str, failed: bool, cancelled: bool) -> Outcome | None:
         def read() -> Counts | str:
             try:
@@ -229,7 +249,14 @@ class JobDriver:
                     return brief(error)
                 raise
 
-        counts = self._ask(read)
+        try:
+            counts = self._ask(read)
+        except BackendError:
+            if not self._at_stake:
+                raise
+            self._status(handle)  # if the network has gone, this waits for it
+            self._entry.unreadable = True
+            counts = self._ask(read)
         if isinstance(counts, str) or not counts.shots.any():
             reason = counts if isinstance(counts, str) else "it returned no shots"
             self._fail("stalled, and was cancelled" if cancelled else reason, pause=not cancelled)

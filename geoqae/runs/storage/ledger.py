@@ -40,6 +40,7 @@ class Entry:
         held: Dollars set aside for the job, or for what will replace it.
         tried: The devices that this work has already left.
         round: The round that it belongs to, from 1.
+        unreadable: Whether the service has just called it finished, but gave no usable result.
     """
 
     key: str
@@ -56,6 +57,7 @@ class Entry:
     handle: str = ""
     rows: tuple[tuple[int, int, int], ...] = ()
     reason: str = ""
+    unreadable: bool = False
 
 
 class Ledger:
