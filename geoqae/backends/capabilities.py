@@ -1,6 +1,7 @@
 """What a device can take, and what it charges."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -40,6 +41,10 @@ class Capabilities:
         note: What the user should know about these figures. Plans show it.
         simulation_seconds: If this machine simulates it, the rough time of a circuit at depth 0,
             and of each iterate. A run that will take long says so.
+        price_per_iterate: Dollars that each iterate adds to a shot, where gates or time are billed.
+        min_price_per_circuit: The least dollars for one circuit's shots.
+        gates_per_job: The most gates in all circuits of one job.
+        warning: Why jobs may wait or fail just now, as when the device is offline. Plans show it.
     """
 
     kind: Kind = "external"
@@ -64,11 +69,15 @@ class Capabilities:
     queue_seconds: float = 0.0
     note: str = ""
     simulation_seconds: tuple[float, float] | None = None
+    price_per_iterate: float = 0.0
+    min_price_per_circuit: float = 0.0
+    gates_per_job: int | None = None
+    warning: str = ""
 
     @property
     def priced(self) -> bool:
         """Whether it states a price."""
-        return self.price_per_shot > 0 or self.price_per_job > 0
+        return self.job_price([1], 1) > 0
 
     @property
     def at_stake(self) -> bool:
@@ -91,8 +100,17 @@ class Capabilities:
         return min(self.deepest_accepted, self._depth_within(self.max_built_gates))
 
     def price(self, shots: int, jobs: float = 1) -> float:
-        """The dollars for `shots` in all, spread over `jobs`."""
+        """The dollars for `shots` in all, spread over `jobs`, where depth makes no difference."""
         return shots * self.price_per_shot + jobs * self.price_per_job
+
+    def circuit_price(self, depth: int, shots: int) -> float:
+        """The dollars for one circuit, without its job's fee."""
+        each = self.price_per_shot + depth * self.price_per_iterate
+        return max(shots * each, self.min_price_per_circuit)
+
+    def job_price(self, depths: Sequence[int], shots: int) -> float:
+        """The dollars for one job, with `shots` at each of `depths`."""
+        return self.price_per_job + sum(self.circuit_price(depth, shots) for depth in depths)
 
     def _depth_within(self, limit: int | None) -> int:
         if limit is None or self.gates is None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from geoqae._validation import real
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.protocol import CANNOT_LOOK_UP, Backend, DirectBackend, Job, as_openqasm
 from geoqae.circuits.problem import Problem
@@ -52,6 +53,11 @@ class ConfiguredBackend:
         if hasattr(self.backend, "cancel"):
             self.backend.cancel(handle)
 
+    def cost(self, handle: str) -> float | None:
+        ask = getattr(self.backend, "billed_dollars", None)
+        dollars = ask(handle) if ask else None
+        return None if dollars is None else real("billed_dollars", dollars, 0)
+
     def export(self, job: Job) -> list[tuple[str, str]]:
         return list(getattr(self.backend, "export", as_openqasm)(job))
 
@@ -78,6 +84,7 @@ class ConfiguredBackend:
             min_shots=max(own.min_shots, found.min_shots),
             max_shots=min(own.max_shots, found.max_shots),
             max_depth=min(own.max_depth, found.max_depth),
+            circuits_per_job=min(own.circuits_per_job, found.circuits_per_job),
         )
         if own.gates is None and (own.max_gates or own.max_built_gates):
             return replace(found, gates=(problem.circuit.size, problem.iterate.size))
@@ -94,8 +101,9 @@ class ConfiguredBackend:
             return found
         if not given:
             return replace(found, paid=found.paid or found.priced)
-        note = "" if "price_per_shot" in given else found.note
-        return replace(found, paid=found.priced, remote=own.at_stake, note=note)
+        if "price_per_shot" in given:  # the user's price replaces the device's formula
+            found = replace(found, price_per_iterate=0.0, min_price_per_circuit=0.0, note="")
+        return replace(found, paid=found.priced, remote=own.at_stake)
 
     def _check_fits(self, found: Capabilities, problem: Problem) -> None:
         if found.max_qubits is not None and problem.width > found.max_qubits:

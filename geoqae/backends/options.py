@@ -57,6 +57,7 @@ LIMITS: dict[str, Parser] = {
     "min_shots": count(1, MAX_SHOTS),
     "max_shots": count(1, MAX_SHOTS),
     "max_depth": count(0, MAX_DEPTH),
+    "circuits_per_job": count(1, 10**6),
     "price_per_shot": number(0, 1e6),
     "price_per_job": number(0, 1e6),
     "seconds_per_query": number(1e-12, 1e6),

@@ -36,29 +36,49 @@ class Batch(NamedTuple):
     shots: int
 
 
-def instances(device: Capabilities, shots: int) -> int:
+def instances(device: Capabilities, shots: int, depth: int = 0) -> int:
     """Into how many circuits a rung is split: for the shot limit, and for twirling."""
     needed = math.ceil(shots / min(device.max_shots, device.shots_per_job))
     if not device.twirled:
         return needed
     fee = device.price_per_job / device.circuits_per_job
-    justified = 1 + int(_FEE_SHARE * shots * device.price_per_shot / fee) if fee else MAX_INSTANCES
+    price = device.circuit_price(depth, shots)
+    justified = 1 + int(_FEE_SHARE * price / fee) if fee else MAX_INSTANCES
+    if device.min_price_per_circuit:  # an instance that is billed up to the minimum wastes money
+        justified = min(justified, int(price / device.min_price_per_circuit))
     most = max(needed, min(MAX_INSTANCES, justified, shots // device.min_shots))
     # Equal shots let all instances share a job.
     acceptable = range(most, max(needed - 1, most // 2), -1)
     return next((count for count in acceptable if shots % count == 0), most)
 
 
-def pack(shares: Iterable[Share], fleet: Fleet) -> list[Batch]:
-    circuits: dict[tuple[str, int], list[int]] = defaultdict(list)
+def _circuits(
+    shares: Iterable[Share], fleet: Fleet
+) -> dict[tuple[str, int], list[tuple[int, int]]]:
+    """For each device and number of shots, the depths and how many circuits each has."""
+    circuits = defaultdict(list)
     for name, depth, shots in shares:
-        count = instances(fleet[name], shots)
+        count = instances(fleet[name], shots, depth)
         size, larger = divmod(shots, count)
-        circuits[name, size + 1] += [depth] * larger
-        circuits[name, size] += [depth] * (count - larger)
+        circuits[name, size + 1].append((depth, larger))
+        circuits[name, size].append((depth, count - larger))
+    return circuits
+
+
+def _room(device: Capabilities, shots: int, rungs: list[tuple[int, int]]) -> int:
+    """How many of these circuits one job holds."""
+    room = min(device.circuits_per_job, device.shots_per_job // shots)
+    if device.gates_per_job and device.gates:
+        deepest = max(depth for depth, _ in rungs)
+        room = min(room, device.gates_per_job // (device.gates[0] + deepest * device.gates[1]))
+    return max(room, 1)
+
+
+def pack(shares: Iterable[Share], fleet: Fleet) -> list[Batch]:
     batches = []
-    for (name, shots), depths in circuits.items():
-        room = max(1, min(fleet[name].circuits_per_job, fleet[name].shots_per_job // shots))
+    for (name, shots), rungs in _circuits(shares, fleet).items():
+        depths = [depth for depth, count in rungs for _ in range(count)]
+        room = _room(fleet[name], shots, rungs)
         batches += [
             Batch(name, tuple(depths[i : i + room]), shots) for i in range(0, len(depths), room)
         ]
@@ -68,18 +88,13 @@ def pack(shares: Iterable[Share], fleet: Fleet) -> list[Batch]:
 
 def dollars_of(shares: Iterable[Share], fleet: Fleet) -> float:
     """The price of `pack(shares)`, without building every job."""
-    circuits: dict[tuple[str, int], int] = defaultdict(int)
+    priced = {name for name, device in fleet.items() if device.priced}
     total = 0.0
-    for name, _, shots in shares:
-        total += fleet[name].price(shots, 0)
-        if fleet[name].price_per_job:
-            count = instances(fleet[name], shots)
-            size, larger = divmod(shots, count)
-            circuits[name, size + 1] += larger
-            circuits[name, size] += count - larger
-    for (name, shots), count in circuits.items():
-        room = max(1, min(fleet[name].circuits_per_job, fleet[name].shots_per_job // shots))
-        total += fleet[name].price(0, math.ceil(count / room))
+    for (name, shots), rungs in _circuits((s for s in shares if s.device in priced), fleet).items():
+        device = fleet[name]
+        jobs = math.ceil(sum(count for _, count in rungs) / _room(device, shots, rungs))
+        total += jobs * device.price_per_job
+        total += sum(count * device.circuit_price(depth, shots) for depth, count in rungs)
     return total
 
 
@@ -107,6 +122,12 @@ def legal_shots(device: Capabilities, shots: int) -> int:
     """The fewest shots, of at least `shots`, that split into circuits that the device takes."""
     circuits = max(1, math.ceil(shots / min(device.max_shots, device.shots_per_job)))
     return max(shots, circuits * device.min_shots)
+
+
+def shots_within_minimum(device: Capabilities, depth: int) -> int:
+    """The shots that a circuit's least price pays for in any case."""
+    each = device.price_per_shot + depth * device.price_per_iterate
+    return min(int(device.min_price_per_circuit / each), device.max_shots) if each else 0
 
 
 def pooled_shares(shares: Iterable[Share]) -> list[Share]:

@@ -23,7 +23,7 @@ from geoqae.planning.allocation import (
     with_anchors,
 )
 from geoqae.planning.goal import Aim, Goal
-from geoqae.planning.jobs import Fleet, Share, cost_of, dollars_of
+from geoqae.planning.jobs import Fleet, Share, cost_of, dollars_of, shots_within_minimum
 from geoqae.planning.prediction.noise_floor import reachable_errors
 from geoqae.planning.prediction.predictor import Predictor, tenths
 from geoqae.schedules.dense import DENSE, DenseRule
@@ -135,7 +135,7 @@ class LadderSearch:
 
     def _leads(self) -> list[Capabilities]:
         kinds = {
-            (planned_eta(d), d.deepest, d.min_shots, d.price_per_shot, d.seconds_per_query): d
+            (planned_eta(d), d.deepest, d.min_shots, d.circuit_price(1, 1), d.seconds_per_query): d
             for d in self._fleet.values()
         }
         if len(kinds) == 1:
@@ -304,7 +304,8 @@ class LadderSearch:
             shots = np.round(wanted)
         else:  # rounding the running total lets the shots grow one at a time
             shots = np.diff(np.round(np.cumsum([0.0, *wanted])))
-        shots = shots.clip(least_shots(lead), MAX_SHOTS / 10)
+        least = [max(least_shots(lead), shots_within_minimum(lead, depth)) for depth in weights]
+        shots = shots.clip(least, MAX_SHOTS / 10)
         rungs = zip(weights, shots.astype(int).tolist(), strict=True)
         everyone = self._goal.aim is None
         shares = allocate(rungs, self._fleet, self._floor, self._aim, everyone=everyone, lead=lead)

@@ -14,8 +14,7 @@ def device_notes(goal: Goal, fleet: Fleet, shares: Sequence[Share], aim: Aim) ->
     used = {share.device for share in shares}
     notes = []
     for name, device in fleet.items():
-        if device.note:
-            notes.append(f"{name}: {device.note}")
+        notes += [f"{name}: {text}" for text in (device.warning, device.note) if text]
         if name not in used and goal.aim is None:
             notes.append(f"{name} is left out: no rung of the schedule is left that it can take.")
         elif name not in used:

@@ -133,7 +133,9 @@ def _affordable_target(plan: Plan, error: float, budget: Goal) -> float:
 
 
 def _check_size(plan: Plan, goal: Goal) -> None:
-    circuits = sum(instances(plan.capabilities[share.device], share.shots) for share in plan.shares)
+    circuits = sum(
+        instances(plan.capabilities[name], shots, depth) for name, depth, shots in plan.shares
+    )
     cure = "use a looser target, or deeper or quieter devices"
     if goal.target is not None and max(share.shots for share in plan.shares) >= MAX_SHOTS / 10:
         raise InputError(f"The plan needs over {MAX_SHOTS // 10:,} shots a rung: {cure}.")

@@ -253,3 +253,26 @@ def test_a_long_local_run_says_so_before_it_starts(capsys):
     gq.estimate(coin(0), Slow(), schedule=gq.Schedule([0, 150], [1, 1]))
     assert ["about 5 minutes" in text for text in said] == [False, False, True, False]
     assert gq.backend("cirq:willow_pink").capabilities(example()).simulation_seconds[1] > 0
+
+
+def test_a_device_that_bills_by_gates_with_a_minimum():
+    class ByGates(gq.DirectBackend):
+        def capabilities(self, problem):
+            prices = {"price_per_shot": 0.002, "price_per_iterate": 0.006}
+            limits = {"gates": (10, 30), "gates_per_job": 1000, "circuits_per_job": 100}
+            return gq.Capabilities(
+                eta=0.01, twirled=True, min_price_per_circuit=25, **prices, **limits
+            )
+
+        def sample(self, problem, depth, shots, seed):
+            return gq.backend("model,eta=0.01").sample(problem, depth, shots, seed)
+
+    plan = gq.plan(coin(0.3), ByGates(), epsilon=1e-3)
+    bills = [job.shots * (0.002 + 0.006 * depth) for job in plan._batches for depth in job.depths]
+    assert plan.dollars == pytest.approx(sum(max(bill, 25) for bill in bills))
+    assert sum(bills) > 0.9 * plan.dollars
+    assert all(
+        sum(10 + 30 * d for d in job.depths) <= 1000 for job in plan._batches if job.depths[1:]
+    )
+    result = gq.estimate(coin(0.3), ByGates(), epsilon=1e-4, rounds=3, max_cost=5000, seed=1)
+    assert 4000 < result.run.cost <= 5000

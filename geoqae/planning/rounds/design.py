@@ -32,6 +32,7 @@ from geoqae.planning.jobs import (
     cost_of,
     dollars_of,
     legal_shots,
+    shots_within_minimum,
 )
 
 # The angles resolve a tenth of their spread, so one round may shrink the error this many times.
@@ -240,7 +241,9 @@ class RoundDesign:
         is_new = offers.shots == 0
         queries = np.maximum(offers.depths, 1)
         fees = device.price_per_job * is_new
-        least = np.where(is_new, device.min_shots, 1)
+        shot_prices = device.price_per_shot + offers.depths * device.price_per_iterate
+        prepaid = [shots_within_minimum(device, depth) for depth in offers.depths.tolist()]
+        least = np.where(is_new, np.maximum(prepaid, device.min_shots), 1)
         paid = [share for share in shares if self._fleet[share.device].paid]
         dollars = allowance.dollars - dollars_of(shares, self._fleet)
         if device.paid:
@@ -248,10 +251,8 @@ class RoundDesign:
         most = (allowance.queries - sum(share.queries for share in shares)) / queries
         lot_limit = allowance.queries / _LOTS / queries
         if device.priced:
-            most = np.minimum(most, (dollars - fees) / max(device.price_per_shot, 1e-12))
-            lot_limit = np.minimum(
-                lot_limit, allowance.dollars / _LOTS / max(device.price_per_shot, 1e-12)
-            )
+            most = np.minimum(most, (dollars - fees) / shot_prices.clip(1e-12))
+            lot_limit = np.minimum(lot_limit, allowance.dollars / _LOTS / shot_prices.clip(1e-12))
         wanted = np.minimum(information / offers.information, np.minimum(lot_limit, 1e11))
         lots = np.floor(np.minimum(np.maximum(np.ceil(wanted), least), most))
         lots[lots < least] = 0
@@ -259,7 +260,7 @@ class RoundDesign:
         costs = {
             "queries": shots * queries,
             "time": shots * queries * device.seconds_per_query,
-            "dollars": shots * (device.price_per_shot + DOLLARS_PER_FREE_QUERY * queries) + fees,
+            "dollars": shots * (shot_prices + DOLLARS_PER_FREE_QUERY * queries) + fees,
         }
         return lots, costs[self._aim]
 

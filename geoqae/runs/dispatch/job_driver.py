@@ -261,8 +261,16 @@ class JobDriver:
             reason = counts if isinstance(counts, str) else "it returned no shots"
             self._fail("stalled, and was cancelled" if cancelled else reason, pause=not cancelled)
             return "stalled" if cancelled else None
-        self._context.adopt(self._ledger, self._ledger.record(self._entry, self._result(counts)))
+        result = self._result(counts) | self._bill(handle)
+        self._context.adopt(self._ledger, self._ledger.record(self._entry, result))
         return "done"
+
+    def _bill(self, handle: str) -> Record:
+        """What the service really charged. If it does not say, the planned price stands."""
+        with contextlib.suppress(BackendError):
+            if self._at_stake and (dollars := self._ask(partial(self._device.cost, handle), 2)):
+                return {"billed": dollars}
+        return {}
 
     def _result(self, counts: Counts) -> Record:
         """The record of a result. Circuits that are missing from it become a new job."""

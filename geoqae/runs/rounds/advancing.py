@@ -25,7 +25,7 @@ def goal_of(ledger: Ledger) -> Goal:
 def planned_dollars(ledger: Ledger) -> float:
     """What the jobs so far cost as a plan counts them, with what emulators stand for."""
     return sum(
-        ledger.prices[entry.batch.device].price(entry.batch.shots * len(entry.batch.depths))
+        ledger.prices[entry.batch.device].job_price(entry.batch.depths, entry.batch.shots)
         for entry in ledger.entries.values()
         if entry.state != "moved"
     )

@@ -64,7 +64,8 @@ class Ledger:
     """A run's jobs. With a journal, each change is on the disk before it takes effect.
 
     Attributes:
-        spent: The dollars committed so far, failed purchases included.
+        spent: The dollars committed so far, failed purchases included. A finished job counts with
+            its real bill, where the service tells it.
         agreed: The dollars that the user has agreed to: the last `max_cost`, or else the plan's
             price, without consent to which no run is stored.
         prices: The capabilities from which new purchases are priced.
@@ -115,7 +116,7 @@ class Ledger:
 
     def price(self, batch: Batch) -> float:
         device = self.prices[batch.device]
-        return device.price(batch.shots * len(batch.depths)) if device.paid else 0.0
+        return device.job_price(batch.depths, batch.shots) if device.paid else 0.0
 
     def affords(self, entry: Entry, dollars: float) -> bool:
         """Whether `dollars` for this job are within the limit, beside what is set aside."""
@@ -248,6 +249,9 @@ class Ledger:
             entry.state = "done"
             entry.handle = ""
             entry.rows = tuple(map(tuple, record["rows"]))
+            correction = record.get("billed", entry.charge) - entry.charge
+            self.spent += correction
+            entry.spent += correction
         elif event == "refused":
             entry.state = "waiting"
             if not entry.doubted:
