@@ -88,8 +88,9 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
 
 
 def _vendor(name: str) -> Any:
-    if importlib.util.find_spec(f"cirq_{name}") is None:
-        raise missing_extra(f"cirq_{name}", "cirq")
+    for module in {"ionq": ("cirq_ionq", "ionq_core"), "google": ("cirq_google",)}[name]:
+        if importlib.util.find_spec(module) is None:
+            raise missing_extra(module, "cirq")
     return importlib.import_module(f"geoqae_cirq.{name}")
 
 

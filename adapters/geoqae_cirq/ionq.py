@@ -1,11 +1,13 @@
-"""IonQ's service, through `cirq_ionq`'s client and without its habits that cost money."""
+"""IonQ's service."""
 
-import itertools
 import json
 import math
+from dataclasses import replace
 from typing import Any
 
 import cirq_ionq
+import httpx
+import ionq_core
 import numpy as np
 
 from geoqae import (
@@ -18,24 +20,24 @@ from geoqae import (
     NotAcceptedError,
     Problem,
 )
-from geoqae.adapter import NativeCircuit, NativeCompiler, Status, Target, brief, call_within
+from geoqae.adapter import NativeCircuit, NativeCompiler, Status, brief
+from geoqae_cirq.ionq_account import Account, read_listing
 
-_JOBS_SEARCHED = 2000
-# The client can read no price or limit, so these are Forte's as Braket lists them (May 2026).
-_LISTED: dict[str, Any] = {
-    "min_shots": 100,
-    "max_shots": 5000,
-    "max_gates": 2000,
-    "price_per_shot": 0.08,
-    "price_per_job": 0.3,
-    "note": "IonQ's client shows no price, so Braket's list price is assumed. IonQ bills by gates, "
-    "and may charge more: give your own price_per_shot and price_per_job.",
+_PAGES_SEARCHED = 20
+_PAGE_SIZE = 100
+_MAX_GATES = 150_000
+# From IonQ's schema.
+_LIMITS: dict[str, Any] = {
+    "max_shots": 1_000_000,
+    "circuits_per_job": 5000,
+    "max_gates": _MAX_GATES,
+    "gates_per_job": _MAX_GATES,
+    "remote": True,
 }
-_TYPICAL_FIDELITIES = {"1q": 0.9999, "2q": 0.9925, "spam": 0.9955}
 
 
 class IonQBackend(Backend):
-    """One IonQ target. Each job is one circuit of native gates, named after the job's id."""
+    """One IonQ target. A job holds circuits of native gates, and is named after the job's id."""
 
     def __init__(self, target: str | None, service: Any = None, **compiling: Any) -> None:
         try:
@@ -47,38 +49,40 @@ class IonQBackend(Backend):
             raise InputError(
                 "Name IonQ's device, as in geoqae.backend(service, target='qpu.forte-1')."
             )
-        # Left to itself, the client repeats a POST whose reply was lost, and buys the job again.
-        self._client = cirq_ionq.Service(
-            given.remote_host, given.api_key, max_retry_seconds=0
-        )._client
-        self._settings_sent = dict(given.job_settings)
-        self._compiler = NativeCompiler(self._device(), **compiling)
+        self._account = Account(given)
+        self._settings = dict(given.job_settings)
+        self._listing = read_listing(self._account, self._target)
+        self._compiler = NativeCompiler(self._listing.target, **compiling)
         self.name = f"cirq:ionq/{self._target}"
 
-    def _device(self) -> Target:
-        aria = "aria" in self._target
-        try:
-            published = call_within(30, self._client.get_current_calibration)["fidelity"]
-            errors = {key: 1 - float(published[key]["mean"]) for key in _TYPICAL_FIDELITIES}
-        except Exception:  # the typical figures only guide the plan: the fit finds the real noise
-            errors = {key: 1 - value for key, value in _TYPICAL_FIDELITIES.items()}
-        qubits = range(25 if aria else 36)
-        return Target(
-            "gpi",
-            "ms" if aria else "zz",
-            dict.fromkeys(qubits, errors["1q"]),
-            dict.fromkeys(qubits, errors["spam"]),
-            dict.fromkeys(itertools.combinations(qubits, 2), errors["2q"]),
-        )
-
     def capabilities(self, problem: Problem) -> Capabilities:
+        if self._listing.refusal:
+            raise InputError(self._listing.refusal)
         if self._target == "simulator":
             return self._compiler.capabilities(
-                problem, kind="simulator", remote=True, eta=0.0, readout=0.0, max_shots=10**6
+                problem, kind="simulator", eta=0.0, readout=0.0, **_LIMITS
             )
-        return self._compiler.capabilities(
-            problem, kind="hardware", remote=True, paid=True, **_LISTED
+        warning = " ".join(self._listing.warnings)
+        found = self._compiler.capabilities(
+            problem, kind="hardware", paid=True, warning=warning, **_LIMITS
         )
+        return self._with_prices(found)
+
+    def _with_prices(self, found: Capabilities) -> Capabilities:
+        rates = self._listing.rates
+        if rates is None or found.gates is None or found.two_qubit_gates is None:
+            return replace(found, note="No price in dollars can be read from IonQ.")
+        first, each = (
+            (gates - pairs) * rates.one_qubit_gate + pairs * rates.two_qubit_gate
+            for gates, pairs in zip(found.gates, found.two_qubit_gates, strict=True)
+        )
+        # IonQ runs each circuit as a job of its own, so each is planned with the minimum.
+        return replace(
+            found, price_per_shot=first, price_per_iterate=each, min_price_per_circuit=rates.minimum
+        )
+
+    def check_access(self) -> None:
+        self._account.get("/jobs", limit=1)
 
     def export(self, job: Job) -> list[tuple[str, str]]:
         return [
@@ -87,82 +91,127 @@ class IonQBackend(Backend):
 
     def submit(self, job: Job) -> str:
         try:
-            (circuit,) = self._compiler.circuits(job)
-            # The client reports a refused connection just as it does a lost reply, which would
-            # leave the job in doubt. So the line is tried first.
-            self._client.list_jobs(limit=1, batch_size=1)
+            request = self._request(job)
         except Exception as error:
-            raise NotAcceptedError(brief(error), retry=isinstance(error, TimeoutError)) from None
-        program = cirq_ionq.SerializedProgram(
-            input=_program(circuit),
-            settings=dict(self._settings_sent),
-            # The result can then be read even if a later compilation picks other qubits.
-            metadata={"objective": json.dumps(circuit.measured)},
-            compilation={},
-            error_mitigation={"debiasing": False},  # debiased counts are not binomial
-            noise={},
-            dry_run=False,
-        )
+            raise NotAcceptedError(f"the job could not be prepared ({brief(error)})") from None
         try:
-            reply = self._client.create_job(
-                program, job.shots, self._target, job.id, {"shots": job.shots}
-            )
-        except cirq_ionq.IonQException as error:
-            cause = str(error).rpartition("Response Body:")[2]
-            if 400 <= (error.status_code or 0) < 500 and error.status_code != 408:
-                raise NotAcceptedError(f"IonQ refused the job: {cause.strip()[:300]}") from None
+            return str(self._account.send("POST", "/jobs", request)["id"])
+        except ionq_core.APIConnectionError as error:
+            if isinstance(error.__cause__, httpx.ConnectError | httpx.ConnectTimeout):
+                raise NotAcceptedError(f"IonQ cannot be reached ({error})", retry=True) from None
+            raise BackendError(brief(error)) from None
+        except ionq_core.RateLimitError:
+            raise NotAcceptedError("IonQ is throttling requests", retry=True) from None
+        except ionq_core.APIError as error:
+            if error.status_code < 500 and error.status_code != 408:
+                raise NotAcceptedError(f"IonQ refused the job: {brief(error)}") from None
             raise BackendError(f"IonQ answered {error.status_code}") from None
-        except TimeoutError as error:  # how the client reports everything that it would retry
-            if "Too Many Requests" in str(error):
-                raise NotAcceptedError("IonQ is throttling requests", retry=True) from None
-            raise BackendError(brief(error).rpartition("Last error: ")[2]) from None
-        return str(reply["id"])
+
+    def _request(self, job: Job) -> dict[str, Any]:
+        circuits = self._compiler.circuits(job)
+        programs = [_program(circuit) for circuit in circuits]
+        kind, program = "ionq.circuit.v1", programs[0]
+        if len(programs) > 1:
+            kind = "ionq.multi-circuit.v1"
+            program = {
+                "gateset": "native",
+                "qubits": max(each["qubits"] for each in programs),
+                "circuits": [
+                    {"name": _circuit_name(job, index), "circuit": each["circuit"]}
+                    for index, each in enumerate(programs)
+                ],
+            }
+        return {
+            "type": kind,
+            "backend": self._target,
+            "name": job.id,
+            "shots": job.shots,
+            "input": program,
+            # The result can then be read even if a later compilation picks other qubits.
+            "metadata": {"objective": json.dumps(circuits[0].measured)},
+            # Debiased counts are not binomial.
+            "settings": {**self._settings, "error_mitigation": {"debiasing": False}},
+        }
 
     def status(self, handle: str) -> Status:
-        state = self._client.get_job(handle)["status"]
-        if state in cirq_ionq.Job.UNSUCCESSFUL_STATES:
+        state = self._account.get(f"/jobs/{handle}")["status"]
+        if state in ("failed", "canceled", "deleted"):
             return "failed"
         return "done" if state == "completed" else "pending"
 
     def counts(self, handle: str, job: Job) -> Counts:
-        record = self._client.get_job(handle)
-        if record["status"] != "completed":
-            reason = record.get("failure") or {}
+        parent = self._account.get(f"/jobs/{handle}")
+        measured = json.loads(parent["metadata"]["objective"])
+        rows = [
+            (job.depths[index], *self._tally(record, measured, job, index))
+            for index, record in self._circuit_records(parent, job).items()
+            if record["status"] == "completed"
+        ]
+        if not rows:
+            reason = parent.get("failure") or {}
             raise BackendError(
-                f"IonQ job {handle} is {record['status']}: "
-                f"{reason.get('error') or reason.get('message', 'no reason given')}"
+                f"IonQ job {handle} is {parent['status']}: "
+                f"{reason.get('message') or reason.get('error', 'no reason given')}"
             )
-        measured = json.loads(record["metadata"]["objective"])
+        depths, shots, hits = zip(*rows, strict=True)
+        return Counts(depths, shots, hits, self.name)
+
+    def _circuit_records(self, parent: Any, job: Job) -> dict[int, Any]:
+        """The record of each circuit, by its place in the job."""
+        if len(job.depths) == 1:
+            return {0: parent}
+        children = [self._account.get(f"/jobs/{key}") for key in parent["child_job_ids"] or ()]
+        places = {_circuit_name(job, index): index for index in range(len(job.depths))}
+        if all(child.get("name") in places for child in children):
+            return {places[child["name"]]: child for child in children}
+        if len(children) != len(job.depths):
+            raise BackendError(f"the circuits of IonQ job {parent['id']} cannot be told apart")
+        return dict(enumerate(children))
+
+    def _tally(self, record: Any, measured: list[int], job: Job, index: int) -> tuple[int, int]:
         shots = int(record.get("shots") or job.shots)
+        seed = job.seeds[index]
+        probabilities = self._account.get(f"/jobs/{record['id']}/results/probabilities")
         readings: dict[str, float] = {}
-        # The client would round each outcome by itself, and so lose the rare ones.
-        for state, probability in self._client.get_results(handle).items():
+        # Outcomes are added up before they are rounded, or the rare ones would be lost.
+        for state, probability in probabilities.items():
             reading = "".join(str(int(state) >> qubit & 1) for qubit in measured)
             readings[reading] = readings.get(reading, 0.0) + float(probability) * shots
-        taken, hits = self._compiler.tally(job.problem, job.seeds[0], readings)
         if self._target == "simulator":  # it returns exact probabilities, not shots
-            good = self._compiler.good_readings(job.problem, job.seeds[0])
-            chance = sum(readings.get(reading, 0.0) for reading in sorted(good)) / sum(
-                readings.values()
-            )
-            taken = shots
-            hits = int(np.random.default_rng(job.seed).binomial(shots, min(chance, 1.0)))
-        return Counts(job.depths, [min(taken, shots)], [min(hits, shots)], self.name)
+            good = self._compiler.good_readings(job.problem, seed)
+            chance = sum(readings.get(each, 0.0) for each in sorted(good)) / sum(readings.values())
+            return shots, int(np.random.default_rng([seed, 2]).binomial(shots, min(chance, 1.0)))
+        taken, hits = self._compiler.tally(job.problem, seed, readings)
+        return min(taken, shots), min(hits, shots)
+
+    def billed_dollars(self, handle: str) -> float | None:
+        cost = self._account.get(f"/jobs/{handle}/cost").get("cost")
+        return float(cost["value"]) if cost and cost["unit"].lower() == "usd" else None
 
     def cancel(self, handle: str) -> None:
-        self._client.cancel_job(handle)
+        self._account.send("PUT", f"/jobs/{handle}/status/cancel")
 
     def find(self, job: Job) -> str | None:
-        for record in self._client.list_jobs(limit=_JOBS_SEARCHED):
-            if record.get("name") == job.id:
-                return str(record["id"])
+        query: dict[str, Any] = {"limit": _PAGE_SIZE}
+        for _ in range(_PAGES_SEARCHED):
+            page = self._account.get("/jobs", **query)
+            for record in page["jobs"]:
+                if record.get("name") == job.id and not record.get("parent_job_id"):
+                    return str(record["id"])
+            query["next"] = page.get("next")
+            if not query["next"]:
+                break
         raise BackendError(
             "IonQ does not list it, but does not promise that its list is up to date"
         )
 
 
+def _circuit_name(job: Job, index: int) -> str:
+    return f"{job.id}-c{index}"
+
+
 def _program(circuit: NativeCircuit) -> dict[str, Any]:
-    """IonQ's native JSON, in turns. cirq_ionq's serializer names ZZ's `angle` `phase`."""
+    """IonQ's native JSON, in turns."""
     gates: list[dict[str, Any]] = []
     for name, qubits, angles in circuit.gates:
         turns = [angle / (2 * math.pi) for angle in angles]

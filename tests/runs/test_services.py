@@ -22,7 +22,9 @@ from services.ionq import API_KEY
 from support import EXAMPLE, ROOT, example, near
 
 LADDER = gq.Schedule([0, 1, 2, 4], [100] * 4)
-SPECS = {"braket": f"braket:{IONQ}", "ionq": "cirq:ionq/qpu.forte-1"}
+# IonQ gets Braket's prices and limits, so that one set of figures serves both.
+AS_ON_BRAKET = "price_per_shot=0.08,price_per_job=0.3,min_shots=100,circuits_per_job=1"
+SPECS = {"braket": f"braket:{IONQ}", "ionq": f"cirq:ionq/qpu.forte-1,{AS_ON_BRAKET}"}
 
 
 @pytest.fixture(autouse=True)
@@ -76,7 +78,8 @@ def test_end_to_end_with_no_credential_stored(vendor, capsys):
 
 
 def test_users_own_clients(braket_service, ionq_service):
-    backends = [AwsDevice(RIGETTI), gq.backend(cirq_ionq.Service(), target="qpu.forte-1")]
+    ionq = gq.backend(cirq_ionq.Service(), target="qpu.forte-1", price_per_shot=0.08)
+    backends = [AwsDevice(RIGETTI), ionq]
     result = gq.estimate(example(), backends, schedule=LADDER, max_cost=50)
     assert (
         result.counts.shots.sum()
@@ -116,8 +119,8 @@ def test_the_braket_server_refuses_what_the_vendor_does(braket_service, body, sh
 
 def test_a_refusal_costs_nothing_and_names_its_cause(vendor):
     spec, service = vendor
-    with pytest.raises(gq.NotAcceptedError, match="too many gates"):
-        gq.backend(spec).submit(gq.Job("deep", example(), (400,), 100, 1))
+    with pytest.raises(gq.NotAcceptedError, match=r"shots"):
+        gq.backend(spec).submit(gq.Job("greedy", example(), (1,), 10**7, 1))
     assert not service.tasks
 
 

@@ -2,7 +2,7 @@ import json
 import threading
 from collections import deque
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import numpy as np
 
@@ -20,7 +20,8 @@ class Service:
     """A server on loopback, with faults to order.
 
     `faults` is used up by submissions, one each: "throttle", "error" (500, not accepted), "drop"
-    (accepted, no reply), "fail" (accepted, then fails), "short", "stall", or None.
+    (accepted, no reply), "fail" (accepted, then fails), "short", "stall", "unreadable" (done,
+    with a result that cannot be fetched), or None.
     `on_request` is called before and after each request is handled.
     """
 
@@ -44,7 +45,8 @@ class Service:
                 try:
                     with service._lock:
                         service.on_request()
-                        request = json.loads(body) if body else {}
+                        query = dict(parse_qsl(urlsplit(self.path).query))
+                        request = json.loads(body) if body else query
                         status, reply = service.handle(self.command, path, request, self.headers)
                         service.on_request()
                 except Refusal as refusal:
