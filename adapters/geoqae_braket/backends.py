@@ -31,7 +31,7 @@ from geoqae_braket.results import readings_of
 
 # Braket's simulators parse OpenQASM at about a millisecond a gate.
 _MAX_BUILT_GATES = 200_000
-_AWS_OPTIONS = {**TARGET_OPTIONS, "bucket": str}
+_AWS_OPTIONS = {**TARGET_OPTIONS, "bucket": str, "reservation": str}
 _EMULATOR_OPTIONS = {**TARGET_OPTIONS, "fuse": bool}
 
 warnings.filterwarnings("ignore", "You are running a noise-free circuit", module="braket")
@@ -41,10 +41,10 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
     if device in ("braket_sv", "braket_dm"):
         return SimulatorBackend(_Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
     if device.startswith("arn:"):
-        from geoqae_braket.aws import AwsBackend, connect
+        from geoqae_braket.aws import backend_for, connect
 
         chosen = parse_options(options, _AWS_OPTIONS)
-        return AwsBackend(connect(device), **chosen)
+        return backend_for(connect(device), **chosen)
     if device in PROFILES or device.lower().endswith(".json"):
         from geoqae_braket.emulator import BraketEmulator, read_capabilities
 
@@ -59,9 +59,9 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     aws = sys.modules.get("braket.aws")
     emulation = sys.modules.get("braket.emulation.emulator")
     if aws and isinstance(subject, aws.AwsDevice):
-        from geoqae_braket.aws import AwsBackend
+        from geoqae_braket.aws import backend_for
 
-        return lambda options: AwsBackend(subject, **parse_options(options, _AWS_OPTIONS))
+        return lambda options: backend_for(subject, **parse_options(options, _AWS_OPTIONS))
     if emulation and isinstance(subject, emulation.Emulator):
         from geoqae_braket.emulator import BraketEmulator
 

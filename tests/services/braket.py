@@ -1,4 +1,7 @@
-"""Braket's GetDevice, its four calls on quantum tasks, and S3's GetObject."""
+"""Braket's GetDevice, its four calls on quantum tasks, and S3's GetObject.
+
+Requests and replies must pass botocore's model of the service, and results Braket's own schemas.
+"""
 
 import json
 import math
@@ -6,14 +9,21 @@ import re
 import uuid
 from collections import Counter
 
+import botocore.session
 import numpy as np
+from botocore.validate import validate_parameters
 from braket.circuits import gates as braket_gates
+from braket.devices import LocalSimulator
+from braket.ir.openqasm import Program
+from braket.schema_common import BraketSchemaBase
 
 from geoqae_braket.profiles import PROFILES
 from services.base import Refusal, Service
 
 IONQ = "arn:aws:braket:us-east-1::device/qpu/ionq/Loopback"
 RIGETTI = "arn:aws:braket:us-west-1::device/qpu/rigetti/Loopback"
+SV1 = "arn:aws:braket:::device/quantum-simulator/amazon/sv1"
+MODEL = botocore.session.get_session().get_service_model("braket")
 STATES = {"queued": "QUEUED", "done": "COMPLETED", "failed": "FAILED", "cancelled": "CANCELLED"}
 GATES = {
     name.lower(): getattr(braket_gates, name)
@@ -26,6 +36,30 @@ TIME = "2026-01-01T00:00:00Z"
 def refuse_unless(condition, message):
     if not condition:
         raise Refusal(400, "ValidationException", message)
+
+
+def checked(shape, data):
+    validate_parameters(data, MODEL.shape_for(shape))
+    return data
+
+
+def simulator_document():
+    document = json.loads(LocalSimulator().properties.json())
+    document["service"] |= {"deviceCost": {"price": 0.075, "unit": "minute"}}
+    return json.dumps(document)
+
+
+def as_tree(result):
+    """The files of a program set, as the service stores them."""
+    files = {"metadata.json": result["taskMetadata"]}
+    names = [f"programs/{index}/results.json" for index in range(len(result["programResults"]))]
+    for index, program in enumerate(result["programResults"]):
+        children = {"executableResults": ["executables/0.json"], "source": "program.json"}
+        files[names[index]] = program | children
+        files[f"programs/{index}/program.json"] = program["source"]
+        files[f"programs/{index}/executables/0.json"] = program["executableResults"][0]
+    top = {"taskMetadata": "metadata.json", "programResults": names, "s3Location": ["a", "b"]}
+    return files | {"results.json": result | top}
 
 
 def header(name):
@@ -61,15 +95,21 @@ class BraketService(Service):
     def __init__(self):
         super().__init__()
         self.devices = {IONQ: PROFILES["ionq-style"], RIGETTI: PROFILES["rigetti-style"]}
+        self.devices[SV1] = simulator_document()
         self.tokens_expire = False
+        self.state = "ONLINE"
+        self.signers = set()
 
     def handle(self, method, path, request, headers):
         kind, _, name = path[1:].partition("/")
+        self.signers.add(re.search(r"Credential=([^/]+)", headers["Authorization"])[1])
         if kind == "device":
             if name not in self.devices:
                 raise Refusal(404, "ResourceNotFoundException", "no such device")
-            about = {"deviceName": "Loopback", "deviceStatus": "ONLINE", "deviceType": "QPU"}
-            return 200, {"deviceArn": name, "deviceCapabilities": self.devices[name], **about}
+            about = {"deviceName": "Loopback", "deviceStatus": self.state, "providerName": "Tests"}
+            about |= {"deviceArn": name, "deviceType": "SIMULATOR" if name == SV1 else "QPU"}
+            checked("GetDeviceResponse", about | {"deviceCapabilities": {}})
+            return 200, about | {"deviceCapabilities": self.devices[name]}
         if kind == "quantum-tasks":
             return 200, {
                 "quantumTasks": []
@@ -83,14 +123,22 @@ class BraketService(Service):
             return 200, {"quantumTaskArn": name, "cancellationStatus": "CANCELLING"}
         if kind == "quantum-task":
             self.poll(name)
+            checked("GetQuantumTaskResponse", self.record(name) | {"deviceParameters": {}})
             return 200, self.record(name)
-        return 200, next(
-            task["result"]
-            for task in self.tasks.values()
-            if name == f"{task['folder']}/results.json"
-        )
+        return 200, self.stored_file(name)
+
+    def stored_file(self, key):
+        for task in self.tasks.values():
+            if key.startswith(f"{task['folder']}/") and task["fault"] != "unreadable":
+                result = task["result"]
+                files = as_tree(result) if "programResults" in result else {"results.json": result}
+                file = files[key.removeprefix(f"{task['folder']}/")]
+                BraketSchemaBase.parse_raw_schema(json.dumps(file))
+                return file
+        raise Refusal(404, "NoSuchKey", key)
 
     def create(self, request):
+        checked("CreateQuantumTaskRequest", request)
         for arn, task in self.tasks.items():
             if task["token"] == request["clientToken"] and not self.tokens_expire:
                 return arn
@@ -107,12 +155,14 @@ class BraketService(Service):
             refuse_unless(limits, "this device takes no program sets")
             refuse_unless(len(programs) <= limits["maximumExecutables"], "too many circuits")
             refuse_unless(request["shots"] <= limits["maximumTotalShots"], "too many shots")
-        circuits = [read_program(program["source"], device) for program in programs]
+        simulated = request["deviceArn"] == SV1
+        circuits = [] if simulated else [read_program(each["source"], device) for each in programs]
         fault, name = self.next_fault(), uuid.uuid4()
         arn = (
             f"arn:aws:braket:{request['deviceArn'].split(':')[3]}:000000000000:quantum-task/{name}"
         )
         outcomes = [self.run(*circuit, shots, fault) for circuit in circuits]
+        outcomes = outcomes or [self.simulate(action["source"], shots)]
         taken = sum(len(outcome["measurements"]) for outcome in outcomes[fault == "one circuit" :])
         if "programs" in action:
             result = self.set_result(arn, request, programs, outcomes, fault)
@@ -138,6 +188,14 @@ class BraketService(Service):
             "measurements": np.array([bits[q] for q in columns]).T.tolist(),
         }
 
+    def simulate(self, source, shots):
+        refuse_unless("verbatim" not in source, "simulators take no verbatim box")
+        result = LocalSimulator().run(Program(source=source), shots=shots).result()
+        return {
+            "measuredQubits": result.measured_qubits,
+            "measurements": result.measurements.tolist(),
+        }
+
     def single_result(self, arn, request, action, outcome):
         if "ionq" in request["deviceArn"]:  # it gives only probabilities
             rows = Counter("".join(map(str, row)) for row in outcome.pop("measurements"))
@@ -154,7 +212,10 @@ class BraketService(Service):
             **header("gate_model_task_result"),
             **outcome,
             "taskMetadata": metadata,
-            "additionalMetadata": {"action": action},
+            "additionalMetadata": {
+                "action": action,
+                "simulatorMetadata": {**header("simulator_metadata"), "executionDuration": 4000},
+            },
         }
 
     def set_result(self, arn, request, programs, outcomes, fault):
