@@ -9,7 +9,7 @@ import ionq_core
 
 from geoqae.adapter import Target, brief
 
-# Forte's, as Braket listed them in May 2026. They only guide the plan: the fit finds the real noise.
+# Forte's on Braket in May 2026. They only guide the plan: the fit finds the real noise.
 _TYPICAL_FIDELITIES = {"1q": 0.9999, "2q": 0.9925, "spam": 0.9955}
 _TYPICAL_WIDTH = 36
 
@@ -82,7 +82,7 @@ def read_listing(account: Account, name: str) -> Listing:
         listing.warnings.append("IonQ reports it as degraded.")
     if missing := [key for key in _TYPICAL_FIDELITIES if _median(calibration, key) is None]:
         listing.warnings.append(
-            f"Its calibration of {', '.join(missing)} cannot be read, so typical figures are assumed."
+            f"Its calibration of {', '.join(missing)} cannot be read: typical figures are assumed."
         )
     return listing
 
