@@ -47,7 +47,7 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
         return ionq
     if service == "google" and target:
         chosen = parse_options(options, _ENGINE_OPTIONS)
-        google = _vendor("google")
+        google = _vendor("quantum_engine")
         try:
             engine: Backend = google.EngineBackend(
                 google.cirq_google.get_engine().get_processor(target), **chosen
@@ -79,7 +79,7 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
                 subject.processor,
                 {"config": subject.device_config_name, "run": subject.run_name},
             )
-        return lambda options: _vendor("google").EngineBackend(
+        return lambda options: _vendor("quantum_engine").EngineBackend(
             subject, **{**where, **parse_options(options, _ENGINE_OPTIONS)}
         )
     if isinstance(subject, cirq.Sampler):
@@ -88,7 +88,7 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
 
 
 def _vendor(name: str) -> Any:
-    for module in {"ionq": ("cirq_ionq", "ionq_core"), "google": ("cirq_google",)}[name]:
+    for module in ("cirq_ionq", "ionq_core") if name == "ionq" else ("cirq_google",):
         if importlib.util.find_spec(module) is None:
             raise missing_extra(module, "cirq")
     return importlib.import_module(f"geoqae_cirq.{name}")
