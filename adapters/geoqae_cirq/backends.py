@@ -8,7 +8,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from geoqae import Backend, BackendError, Capabilities, DirectBackend, Problem
+from geoqae import Backend, Capabilities, DirectBackend, Problem
 from geoqae.adapter import (
     SIMULATOR_OPTIONS,
     TARGET_OPTIONS,
@@ -17,7 +17,6 @@ from geoqae.adapter import (
     Matrix,
     SimulatorBackend,
     SimulatorEngine,
-    brief,
     count_hits,
     max_simulated_qubits,
     missing_extra,
@@ -28,7 +27,7 @@ from geoqae.adapter import (
 )
 from geoqae_cirq import ADAPTER, writing
 
-_ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": str, "run": str}
+_ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": str, "run": str, "snapshot": str}
 
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
@@ -47,16 +46,7 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
         return ionq
     if service == "google" and target:
         chosen = parse_options(options, _ENGINE_OPTIONS)
-        google = _vendor("quantum_engine")
-        try:
-            engine: Backend = google.EngineBackend(
-                google.cirq_google.get_engine().get_processor(target), **chosen
-            )
-        except Exception as error:
-            raise BackendError(
-                f"Cannot reach Google's processor {target!r} ({brief(error)}): set "
-                "GOOGLE_CLOUD_PROJECT and application default credentials."
-            ) from None
+        engine: Backend = _vendor("quantum_engine").connect(target, **chosen)
         return engine
     raise unknown_name("Cirq device", device, ADAPTER.devices)
 
@@ -75,10 +65,10 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     if google and isinstance(subject, google.engine.AbstractProcessor | google.ProcessorSampler):
         where = {}
         if isinstance(subject, google.ProcessorSampler):
-            subject, where = (
-                subject.processor,
-                {"config": subject.device_config_name, "run": subject.run_name},
-            )
+            run = "" if subject.snapshot_id else subject.run_name  # the snapshot wins, as in Cirq
+            where = {"config": subject.device_config_name, "run": run}
+            where["snapshot"] = subject.snapshot_id
+            subject = subject.processor
         return lambda options: _vendor("quantum_engine").EngineBackend(
             subject, **{**where, **parse_options(options, _ENGINE_OPTIONS)}
         )

@@ -22,7 +22,7 @@ from geoqae_cirq.writing import KEY, google_circuit, google_moment
 
 # The limits that cirq_google's engine validator enforces.
 _MAX_MOMENTS = 10_000
-_MAX_SHOTS = 5_000_000
+MAX_SHOTS = 5_000_000
 
 
 class Chip:
@@ -67,7 +67,7 @@ class Chip:
 
     def capabilities(self, problem: Problem, **fields: Any) -> Capabilities:
         return self.compiler.capabilities(
-            problem, True, max_gates=_MAX_MOMENTS, max_shots=_MAX_SHOTS, **fields
+            problem, True, max_gates=_MAX_MOMENTS, max_shots=MAX_SHOTS, **fields
         )
 
 

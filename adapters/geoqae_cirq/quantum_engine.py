@@ -1,54 +1,120 @@
-"""Any processor of a Quantum Engine."""
+"""Any processor of a Quantum Engine. A program is named after its job, and so is made once."""
 
+from http import HTTPStatus
 from typing import Any
 
 import cirq_google
 from cirq_google.engine import SimulatedLocalProcessor, virtual_engine_factory
 from cirq_google.engine.engine_client import EngineException
 
-from geoqae import Backend, BackendError, Capabilities, Counts, Job, NotAcceptedError, Problem
-from geoqae.adapter import (
-    Status,
-    brief,
-    histogram_of,
+from geoqae import (
+    Backend,
+    BackendError,
+    Capabilities,
+    Counts,
+    InputError,
+    Job,
+    NotAcceptedError,
+    Problem,
 )
-from geoqae_cirq.google import Chip
+from geoqae.adapter import Status, brief, histogram_of
+from geoqae_cirq.google import MAX_SHOTS, Chip
 from geoqae_cirq.writing import KEY
 
 _JOB_ID = "job"
+# Google publishes no limit on a batch. These keep a request to a few megabytes.
+_BATCH = {"circuits_per_job": 64, "gates_per_job": 20_000, "shots_per_job": MAX_SHOTS}
+
+
+def connect(processor_id: str, **options: Any) -> "EngineBackend":
+    try:
+        return EngineBackend(cirq_google.get_engine().get_processor(processor_id), **options)
+    except InputError:
+        raise
+    except Exception as error:
+        raise BackendError(
+            f"Cannot reach Google's processor {processor_id!r} ({brief(error)}): set "
+            "GOOGLE_CLOUD_PROJECT and application default credentials."
+        ) from None
 
 
 class EngineBackend(Backend):
-    """A `cirq_google` processor. A program is named after its job, so it cannot be made twice."""
+    """A `cirq_google` processor, in one of its configurations: by default, the default one."""
 
-    def __init__(self, processor: Any, config: str = "", run: str = "", **compiling: Any) -> None:
+    def __init__(
+        self, processor: Any, config: str = "", run: str = "", snapshot: str = "", **compiling: Any
+    ) -> None:
         self._processor = processor
-        self._where = {"device_config_name": config, "run_name": run}
         self._simulated = isinstance(processor, SimulatedLocalProcessor)
-        self._device = processor.get_device()
-        self._readings: dict[str, dict[str, int]] = {}
-        self._chip = Chip(self._device, _calibration(processor, self._device), **compiling)
+        self._readings: dict[str, list[dict[str, int]]] = {}
+        if self._simulated:
+            self._device = processor.get_device()
+            calibration = processor.get_current_calibration()
+        else:
+            chosen = _configuration(processor, config, run, snapshot)
+            # The client wants the configuration's name, and a run or a snapshot with it.
+            revision = {"snapshot_id": snapshot} if snapshot else {"run_name": chosen.run_name}
+            self._where = {"device_config_name": chosen.config_name, **revision}
+            self._device = chosen.effective_device
+            calibration = chosen.calibration
+        self._chip = Chip(self._device, _noise_properties(calibration, self._device), **compiling)
         self.name = f"cirq:google/{processor.processor_id}"
 
     def capabilities(self, problem: Problem) -> Capabilities:
+        if self._simulated:
+            return self._chip.capabilities(problem, kind="external")
+        warning = ""
+        if not self._chip.compiler.target.calibrated:
+            warning = "Its calibration cannot be read, so its qubits are chosen blindly."
         return self._chip.capabilities(
-            problem, kind="external" if self._simulated else "hardware", remote=not self._simulated
+            problem, kind="hardware", remote=True, warning=warning, **_BATCH
         )
+
+    def check_access(self) -> None:
+        if not self._simulated and (health := self._processor.health()) != "OK":
+            raise BackendError(f"its health is {health}")
 
     def export(self, job: Job) -> list[tuple[str, str]]:
         return self._chip.export(job)
 
     def submit(self, job: Job) -> str:
-        circuit = self._chip.write(self._chip.compiler.circuits(job)[0])
-        program = f"geoqae-{job.id}"
+        name = f"geoqae-{job.id}"
         try:
-            self._device.validate_circuit(circuit)
-        except ValueError as error:
-            raise NotAcceptedError(brief(error)) from None
-        self._processor.run_sweep(
-            circuit, program_id=program, job_id=_JOB_ID, repetitions=job.shots, **self._where
-        )
-        return program
+            circuits = [self._chip.write(each) for each in self._chip.compiler.circuits(job)]
+            for circuit in circuits:
+                self._device.validate_circuit(circuit)
+        except Exception as error:
+            raise NotAcceptedError(f"the job could not be prepared ({brief(error)})") from None
+        batch = circuits if len(circuits) > 1 else circuits[0]
+        if self._simulated:
+            self._processor.run_sweep(batch, program_id=name, job_id=_JOB_ID, repetitions=job.shots)
+        else:
+            # The processor's `run_sweep` only queues a request, and leaves a refusal in a future.
+            self._create_job(self._create_program(batch, name), job.shots)
+        return name
+
+    def _create_program(self, circuits: Any, name: str) -> Any:
+        """A program runs nothing, so no error here leaves a job in doubt."""
+        engine = self._processor.engine()
+        try:
+            return engine.create_program(circuits, program_id=name)
+        except Exception as error:
+            code = error.code if isinstance(error, EngineException) else None
+            if code == HTTPStatus.CONFLICT:
+                return engine.get_program(name)
+            raise _refusal(error, code) from None
+
+    def _create_job(self, program: Any, shots: int) -> None:
+        try:
+            program.run_sweep(
+                self._processor.processor_id, job_id=_JOB_ID, repetitions=shots, **self._where
+            )
+        except EngineException as error:
+            if error.code == HTTPStatus.CONFLICT:  # an earlier try was accepted
+                return
+            if error.code in range(400, 499):  # 499 is a call that was cut off
+                raise _refusal(error, error.code) from None
+            raise
 
     def status(self, handle: str) -> Status:
         state = self._job(handle).execution_status().name
@@ -63,9 +129,14 @@ class EngineBackend(Backend):
                 f"Program {handle} failed or was cancelled: {self._job(handle).failure()}"
             )
         if handle not in self._readings:  # a simulated job would run again for each read
-            self._readings[handle] = histogram_of(self._job(handle).results()[0].measurements[KEY])
-        shots, hits = self._chip.compiler.tally(job.problem, job.seeds[0], self._readings[handle])
-        return Counts(job.depths, [shots], [hits], self.name)
+            results = self._job(handle).results()
+            self._readings[handle] = [histogram_of(each.measurements[KEY]) for each in results]
+        tallies = [
+            self._chip.compiler.tally(job.problem, seed, readings)
+            for seed, readings in zip(job.seeds, self._readings[handle], strict=True)
+        ]
+        shots, hits = zip(*tallies, strict=True)
+        return Counts(job.depths, shots, hits, self.name)
 
     def cancel(self, handle: str) -> None:
         self._job(handle).cancel()
@@ -74,7 +145,7 @@ class EngineBackend(Backend):
         try:
             self._job(f"geoqae-{job.id}").execution_status()
         except (KeyError, EngineException) as error:
-            if isinstance(error, KeyError) or getattr(error.__cause__, "code", None) == 404:
+            if isinstance(error, KeyError) or error.code == HTTPStatus.NOT_FOUND:
                 return None
             raise
         return f"geoqae-{job.id}"
@@ -84,15 +155,32 @@ class EngineBackend(Backend):
         return owner.get_program(program).get_job(_JOB_ID)
 
 
-def _calibration(processor: Any, device: Any) -> Any:
-    """The processor's noise properties, or None if it publishes none that Cirq can read."""
+def _refusal(error: Exception, code: int | None) -> NotAcceptedError:
+    lasting = code in range(400, 499) and code != HTTPStatus.TOO_MANY_REQUESTS
+    return NotAcceptedError(f"Google did not take the job: {brief(error)}", retry=not lasting)
+
+
+def _configuration(processor: Any, name: str, run: str, snapshot: str) -> Any:
+    if run and snapshot:
+        raise InputError("Give the option run or snapshot, but not both.")
+    revision = cirq_google.Snapshot(snapshot) if snapshot else cirq_google.Run(run) if run else None
+    found = processor.get_config(revision, name)
+    if found is None:
+        raise InputError(
+            f"{processor.processor_id} has no configuration {name or 'default'!r} in "
+            f"{snapshot or run or 'its current run'}: leave out config, run and snapshot to take "
+            "the default."
+        )
+    return found
+
+
+def _noise_properties(calibration: Any, device: Any) -> Any:
+    """None if Cirq cannot read the calibration."""
     try:
         times = virtual_engine_factory.extract_gate_times_ns_from_device(device)
     except Exception:
         times = "legacy"
     try:
-        return cirq_google.noise_properties_from_calibration(
-            processor.get_current_calibration(), gate_times_ns=times
-        )
+        return cirq_google.noise_properties_from_calibration(calibration, gate_times_ns=times)
     except Exception:
         return None
