@@ -3,6 +3,7 @@ from ._deadline import call_within as call_within
 from ._entry_points import Adapter as Adapter, missing_extra as missing_extra
 from ._text import brief as brief, read_text as read_text
 from ._validation import Floats as Floats, Matrix as Matrix, unknown_name as unknown_name
+from .backends.billing import billing_of as billing_of
 from .backends.emulator import EmulatorBackend as EmulatorBackend, KrausChannels as KrausChannels
 from .backends.memory import max_simulated_qubits as max_simulated_qubits
 from .backends.native_compiler import NativeCompiler as NativeCompiler

@@ -19,6 +19,7 @@ from geoqae.adapter import (
     Matrix,
     SimulatorBackend,
     SimulatorEngine,
+    billing_of,
     max_simulated_qubits,
     narrow_gates,
     parse_options,
@@ -125,7 +126,7 @@ class DeviceBackend(DirectBackend):
         self._device = device
 
     def capabilities(self, problem: Problem) -> Capabilities:
-        fields: dict[str, Any] = {}
+        fields = billing_of(self._device)
         if type(self._device) is LocalSimulator:
             fields["max_qubits"] = max_simulated_qubits(
                 mixed=self._device.name == "DensityMatrixSimulator"

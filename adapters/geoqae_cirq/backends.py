@@ -17,6 +17,7 @@ from geoqae.adapter import (
     Matrix,
     SimulatorBackend,
     SimulatorEngine,
+    billing_of,
     count_hits,
     max_simulated_qubits,
     missing_extra,
@@ -125,7 +126,7 @@ class SamplerBackend(DirectBackend):
         self._sampler = sampler
 
     def capabilities(self, problem: Problem) -> Capabilities:
-        fields: dict[str, Any] = {}
+        fields = billing_of(self._sampler)
         if type(self._sampler) in (cirq.Simulator, cirq.DensityMatrixSimulator):
             fields["max_qubits"] = max_simulated_qubits(
                 mixed=isinstance(self._sampler, cirq.DensityMatrixSimulator)

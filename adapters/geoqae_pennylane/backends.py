@@ -1,5 +1,6 @@
 """PennyLane's simulators, its plugins, and users' own devices."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from geoqae.adapter import (
     Matrix,
     SimulatorBackend,
     SimulatorEngine,
+    billing_of,
     brief,
     count_hits,
     max_simulated_qubits,
@@ -33,6 +35,11 @@ _SIMULATORS = (
 )
 # Plugins state no price. These are the names of those known to reach a service that may charge.
 _SERVICES = ("ionq", "braket.aws", "qiskit.remote", "aqt", "honeywell", "quantinuum", "rigetti.qpu")
+# The plugin's own defaults are Aria-1, which is gone, and debiasing, whose counts are not binomial.
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "ionq.qpu": {"backend": "forte-1", "error_mitigation": {"debiasing": False}}
+}
+_DEBIASING_SHOTS = 500  # from here on, IonQ debiases unless it is told not to
 
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
@@ -41,17 +48,28 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
         raise unknown_name("PennyLane device", device, installed)
     if device in _SIMULATORS:
         return SimulatorBackend(_Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
-    parse_options(options, {})
+    for name in options.keys() & {"wires", "shots"}:
+        raise InputError(f"geoqae sets {name} itself: leave that option out.")
+    keywords = _DEFAULTS.get(device, {}) | {name: _value(text) for name, text in options.items()}
 
     def build(width: int) -> Any:
         try:
-            return qp.device(device, wires=width)
+            return qp.device(device, wires=width, **keywords)
         except Exception as error:
             raise InputError(
-                f"PennyLane cannot make it ({brief(error)}): pass a device object instead."
+                f"PennyLane cannot make it ({brief(error)}): check its options, or pass a device "
+                "object instead."
             ) from None
 
     return DeviceBackend(build, device)
+
+
+def _value(option: Any) -> Any:
+    """Numbers, true and false are read as such. Other text stays text."""
+    try:
+        return json.loads(option) if isinstance(option, str) else option
+    except ValueError:
+        return {"True": True, "False": False}.get(option, option)
 
 
 def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
@@ -124,6 +142,8 @@ class DeviceBackend(DirectBackend):
         )
         if self._device_name.startswith(_SERVICES):
             fields |= {"kind": "hardware", "paid": True, "remote": True}
+            if self._device_name == "ionq.qpu":
+                fields |= _without_debiasing(device)
         elif plain and self._device_name in (*_SIMULATORS, "reference.qubit"):
             room = max_simulated_qubits(mixed=self._device_name == "default.mixed")
             fields = {
@@ -131,6 +151,8 @@ class DeviceBackend(DirectBackend):
                 "eta": 0.0,
                 "max_qubits": min(fields["max_qubits"] or room, room),
             }
+        elif not self._device_name.startswith("braket.local"):
+            fields |= billing_of(getattr(device, "target_device", device))
         return sampler_capabilities(problem, **fields)
 
     def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
@@ -140,8 +162,20 @@ class DeviceBackend(DirectBackend):
             preparation, iterate = (
                 writing.operations(gates, wires) for gates in narrow_gates(problem)
             )
-            measurement = qp.sample(wires=[wires[qubit] for qubit in problem.objective])
+            # Braket's plugin refuses `sample`.
+            measurement = qp.counts(wires=[wires[qubit] for qubit in problem.objective])
             tape = qp.tape.QuantumScript(preparation + iterate * depth, [measurement], shots=shots)
             # One tape a call: a cache repeats samples, and some plugins share shots in a batch.
-            (samples,) = qp.execute([tape], device, cache=False)
-        return count_hits(np.reshape(samples, (-1, len(problem.objective))), None, problem.good)
+            (counts,) = qp.execute([tape], device, cache=False)
+        return count_hits({str(bits): int(n) for bits, n in counts.items()}, None, problem.good)
+
+
+def _without_debiasing(device: Any) -> dict[str, Any]:
+    """The limits within which an IonQ device's counts are plain shots."""
+    debiasing = (device.error_mitigation or {}).get("debiasing")
+    if debiasing or device.sharpen:
+        raise InputError(
+            "Debiased or sharpened counts are not binomial: make the device with "
+            "error_mitigation={'debiasing': False}, and without sharpen."
+        )
+    return {"max_shots": _DEBIASING_SHOTS - 1} if debiasing is None else {}

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit, primitives, qasm3
 from qiskit.circuit import library
 from qiskit.quantum_info import Operator, Statevector
 
-from geoqae import Backend, Capabilities, DirectBackend, InputError, Job, Problem
+from geoqae import Backend, Capabilities, DirectBackend, InputError, Job, NotAcceptedError, Problem
 from geoqae.adapter import (
     SIMULATOR_OPTIONS,
     TARGET_OPTIONS,
@@ -18,6 +18,8 @@ from geoqae.adapter import (
     NativeCompiler,
     SimulatorBackend,
     SimulatorEngine,
+    billing_of,
+    brief,
     count_hits,
     max_simulated_qubits,
     measured_circuit,
@@ -40,6 +42,14 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
         return None
     parsers = {**TARGET_OPTIONS, "target": lambda name, value: value}
     return lambda options: SamplerBackend(subject, **parse_options(options, parsers))
+
+
+def _device_of(sampler: Any) -> Any:
+    """The backend under a sampler, if it has one."""
+    device = getattr(sampler, "backend", None)
+    if device is None:
+        return getattr(sampler, "_backend", None)
+    return device() if callable(device) else device
 
 
 class _Engine(SimulatorEngine):
@@ -69,8 +79,8 @@ class SamplerBackend(DirectBackend):
     """Any `SamplerV2`. With a target, its own or a given one, circuits are compiled and twirled."""
 
     def __init__(self, sampler: Any, target: Any = None, **compiling: Any) -> None:
-        device = getattr(sampler, "backend", None)
-        device = device() if callable(device) else device
+        device = _device_of(sampler)
+        self._billing = billing_of(sampler if device is None else device)
         target = getattr(device, "target", None) if target is None else target
         if target is None and compiling:
             raise InputError("twirl and qubits need a device to compile for: pass target= too.")
@@ -80,10 +90,11 @@ class SamplerBackend(DirectBackend):
             None if target is None else NativeCompiler(read_target(target), **compiling)
         )
         self._local = type(sampler) is primitives.StatevectorSampler
-        self._in_cloud = hasattr(device, "service")  # as IBM's real backends have
+        if hasattr(device, "service"):  # as a cloud's backends have
+            self._billing = {"paid": True, "remote": True}
 
     def capabilities(self, problem: Problem) -> Capabilities:
-        fields: dict[str, Any] = {"paid": self._in_cloud, "remote": self._in_cloud}
+        fields = dict(self._billing)
         if self._local:
             fields |= {
                 "kind": "simulator",
@@ -91,7 +102,7 @@ class SamplerBackend(DirectBackend):
                 "readout": 0.0,
                 "max_qubits": max_simulated_qubits(),
             }
-        elif self._in_cloud:
+        elif fields.get("paid"):
             fields |= {"kind": "hardware", "max_shots": 100_000}
         if self._compiler:
             return self._compiler.capabilities(problem, **fields)
@@ -100,7 +111,11 @@ class SamplerBackend(DirectBackend):
     def sample(self, problem: Problem, depth: int, shots: int, seed: int) -> tuple[int, int]:
         # With a fixed seed it would use the same random numbers at every depth.
         sampler = primitives.StatevectorSampler(seed=seed) if self._local else self._sampler
-        result = sampler.run([self._circuit(problem, depth, seed)], shots=shots).result()
+        try:
+            circuit = self._circuit(problem, depth, seed)
+        except Exception as error:
+            raise NotAcceptedError(f"the circuit could not be made ({brief(error)})") from None
+        result = sampler.run([circuit], shots=shots).result()
         good = self._compiler.good_readings(problem, seed) if self._compiler else problem.good
         return count_hits(result, None, good)
 
