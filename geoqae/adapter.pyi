@@ -10,6 +10,7 @@ from .backends.native_compiler import NativeCompiler as NativeCompiler
 from .backends.options import (
     SIMULATOR_OPTIONS as SIMULATOR_OPTIONS,
     TARGET_OPTIONS as TARGET_OPTIONS,
+    number_option as number_option,
     parse_options as parse_options,
 )
 from .backends.protocol import Status as Status

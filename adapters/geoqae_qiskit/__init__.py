@@ -2,4 +2,11 @@
 
 from geoqae.adapter import Adapter
 
-ADAPTER = Adapter(__name__, "qiskit", {"statevector": "Qiskit's Statevector simulator"})
+ADAPTER = Adapter(
+    __name__,
+    "qiskit",
+    {
+        "statevector": "Qiskit's Statevector simulator",
+        "ibm/NAME": "a processor of IBM's, such as ibm/ibm_fez (paid; needs the extra ibm)",
+    },
+)

@@ -1,5 +1,6 @@
 """Qiskit's simulator, and users' own samplers."""
 
+import importlib.util
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -23,17 +24,28 @@ from geoqae.adapter import (
     count_hits,
     max_simulated_qubits,
     measured_circuit,
+    missing_extra,
+    number_option,
     parse_options,
     sampler_capabilities,
     unknown_name,
 )
-from geoqae_qiskit import writing
+from geoqae_qiskit import ADAPTER, writing
 from geoqae_qiskit.targets import read_target
+
+_IBM_OPTIONS = {**TARGET_OPTIONS, "price_per_second": number_option(0, 1e6)}
 
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
+    service, _, name = device.partition("/")
+    if service == "ibm" and name:
+        if importlib.util.find_spec("qiskit_ibm_runtime") is None:
+            raise missing_extra("qiskit_ibm_runtime", "ibm")
+        from geoqae_qiskit.ibm import connect
+
+        return connect(name, **parse_options(options, _IBM_OPTIONS))
     if device != "statevector":
-        raise unknown_name("Qiskit device", device, ["statevector"])
+        raise unknown_name("Qiskit device", device, ADAPTER.devices)
     return SimulatorBackend(_Engine(), **parse_options(options, SIMULATOR_OPTIONS))
 
 
@@ -41,6 +53,13 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
     if not isinstance(subject, primitives.BaseSamplerV2):
         return None
     parsers = {**TARGET_OPTIONS, "target": lambda name, value: value}
+    device = _device_of(subject)
+    if type(subject).__module__.startswith("qiskit_ibm_runtime") and hasattr(device, "service"):
+        from geoqae_qiskit.ibm import IBMBackend
+
+        return lambda options: IBMBackend(
+            device, subject, **parse_options(options, parsers | _IBM_OPTIONS)
+        )
     return lambda options: SamplerBackend(subject, **parse_options(options, parsers))
 
 

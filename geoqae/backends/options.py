@@ -27,7 +27,8 @@ def _number(value: Any) -> Any:
         return value
 
 
-def number(low: float, high: float) -> Parser:
+def number_option(low: float, high: float) -> Parser:
+    """The parser of an option that is a number from `low` to `high`."""
     return lambda name, value: real(f"The option {name}", _number(value), low, high)
 
 
@@ -53,24 +54,24 @@ def qubit_names(name: str, value: Any) -> list[str]:
 
 # These replace the fields of `Capabilities` with the same names.
 LIMITS: dict[str, Parser] = {
-    "eta": number(0, MAX_ETA),
+    "eta": number_option(0, MAX_ETA),
     "min_shots": count(1, MAX_SHOTS),
     "max_shots": count(1, MAX_SHOTS),
     "max_depth": count(0, MAX_DEPTH),
     "circuits_per_job": count(1, 10**6),
-    "price_per_shot": number(0, 1e6),
-    "price_per_job": number(0, 1e6),
-    "seconds_per_query": number(1e-12, 1e6),
-    "queue_seconds": number(0, 1e8),
+    "price_per_shot": number_option(0, 1e6),
+    "price_per_job": number_option(0, 1e6),
+    "seconds_per_query": number_option(1e-12, 1e6),
+    "queue_seconds": number_option(0, 1e8),
 }
 POLICIES: dict[str, Parser] = {
     "max_in_flight": count(1, 1000),
     "retries": count(0, 20),
-    "timeout": number(1e-3, 1e8),
+    "timeout": number_option(1e-3, 1e8),
 }
 COMMON: dict[str, Parser] = {"name": text, **LIMITS, **POLICIES}
 TARGET_OPTIONS: dict[str, Parser] = {"twirl": switch, "qubits": qubit_names}
-SIMULATOR_OPTIONS: dict[str, Parser] = {"fuse": switch, "gate_error": number(0, 15 / 16)}
+SIMULATOR_OPTIONS: dict[str, Parser] = {"fuse": switch, "gate_error": number_option(0, 15 / 16)}
 
 
 def parse_options(options: Mapping[str, Any], parsers: Mapping[str, Any]) -> dict[str, Any]:
