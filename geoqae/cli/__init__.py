@@ -30,6 +30,7 @@ for _command in (
     run_commands.status,
     run_commands.cancel,
     run_commands.merge,
+    other_commands.check,
     other_commands.backends,
     other_commands.reproduce,
 ):

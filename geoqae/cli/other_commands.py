@@ -1,4 +1,4 @@
-"""The commands integrate, backends and reproduce."""
+"""The commands integrate, check, backends and reproduce."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,6 +69,24 @@ class _Output:
 
     def to_dict(self) -> dict[str, Any]:
         return self.data
+
+
+def check(
+    backend: Annotated[str, Argument(metavar="BACKEND", help="A backend string.")],
+    problem: flags.ProblemFlags,
+    file: Annotated[
+        Path | None, Argument(metavar="[FILE.qasm]", help="A circuit to compile for it.")
+    ] = None,
+) -> _Output:
+    """Try a backend's credentials, access, status, prices and compilation. Nothing is bought."""
+    from geoqae.reporting.summary import Summary
+    from geoqae.reporting.terminal import as_text
+    from geoqae.runs.preflight import preflight
+
+    if file is None:
+        flags.refuse("needs a circuit: give its OpenQASM file", **vars(problem))
+    found = preflight(backend, None if file is None else problem.problem(file))
+    return _Output(as_text(Summary("", list(found.items()))), found)
 
 
 def backends() -> _Output:

@@ -53,7 +53,7 @@ def plan_on(
     goal: Goal,
     options: RunOptions,
 ) -> Plan:
-    judged = _stand_in() if problem is None else problem
+    judged = stand_in() if problem is None else problem
     check_problem(judged)
     fleet = capabilities_by_name(backends, judged)
     noises = options.applied_to({name: expected_noise(device) for name, device in fleet.items()})
@@ -64,6 +64,6 @@ def plan_on(
     return found
 
 
-def _stand_in() -> Problem:
+def stand_in() -> Problem:
     gates = Gate(rotation(Y, 1.0), (0,)), Gate(rotation(Y, 1.5), (1,), (0,))
     return Problem(Circuit(2, gates), [1])
