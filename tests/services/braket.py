@@ -108,8 +108,8 @@ class BraketService(Service):
                 raise Refusal(404, "ResourceNotFoundException", "no such device")
             about = {"deviceName": "Loopback", "deviceStatus": self.state, "providerName": "Tests"}
             about |= {"deviceArn": name, "deviceType": "SIMULATOR" if name == SV1 else "QPU"}
-            checked("GetDeviceResponse", about | {"deviceCapabilities": {}})
-            return 200, about | {"deviceCapabilities": self.devices[name]}
+            about |= {"deviceCapabilities": self.devices[name]}
+            return 200, checked("GetDeviceResponse", about)
         if kind == "quantum-tasks":
             return 200, {
                 "quantumTasks": []
@@ -123,8 +123,8 @@ class BraketService(Service):
             return 200, {"quantumTaskArn": name, "cancellationStatus": "CANCELLING"}
         if kind == "quantum-task":
             self.poll(name)
-            checked("GetQuantumTaskResponse", self.record(name) | {"deviceParameters": {}})
-            return 200, self.record(name)
+            record = self.record(name) | {"deviceParameters": "{}"}
+            return 200, checked("GetQuantumTaskResponse", record)
         return 200, self.stored_file(name)
 
     def stored_file(self, key):
