@@ -46,11 +46,11 @@ SHAPES = 9
 # instance's own coherent error, which is 2 if all of its errors are coherent.
 SCENARIOS = np.array(
     [
-        [0.50, 0.06, 1.0, 0.0, 0.0],  # it strays as most devices do
-        [0.17, 0.03, 3.5, 0.0, 0.0],  # it strays far
-        [0.30, 0.06, 1.5, 0.2, 0.0],  # it drifts
-        [0.025, 0.50, 1.5, 0.0, 0.25],  # each circuit has a small coherent error of its own
-        [0.005, 0.35, 2.0, 0.0, 0.7],  # or a large one
+        [0.50, 0.01, 1.0, 0.0, 0.0],  # it strays as most devices do
+        [0.17, 0.01, 3.5, 0.0, 0.0],  # it strays far
+        [0.30, 0.01, 1.5, 0.2, 0.0],  # it drifts
+        [0.025, 0.10, 1.5, 0.0, 0.25],  # each circuit has a small coherent error of its own
+        [0.005, 0.87, 2.0, 0.0, 0.7],  # or a large one
     ]
 )
 WEIGHT, WEIGHT_WITH_FEW_INSTANCES, SCALE, DRIFT, JITTER = range(5)
