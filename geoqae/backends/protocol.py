@@ -50,8 +50,9 @@ class Backend(Protocol):
     """Any object with `capabilities`, `submit`, `status` and `counts`. It needs no base class.
 
     The methods may be called from several threads at once. `name`, `cancel`, `find` and `export`
-    are optional, and a subclass inherits defaults for them. For a device that answers at once,
-    subclass `DirectBackend` instead.
+    are optional, and a subclass inherits defaults for them. So are `billed_dollars` and
+    `check_access`, which docs/adapters.md describes. For a device that answers at once, subclass
+    `DirectBackend` instead.
 
     Attributes:
         name: The device's name in counts and reports; by default, that of the class.
