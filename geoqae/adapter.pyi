@@ -1,5 +1,4 @@
 # The public names of `geoqae.adapter`.
-from ._deadline import call_within as call_within
 from ._entry_points import Adapter as Adapter, missing_extra as missing_extra
 from ._text import brief as brief, read_text as read_text
 from ._validation import Floats as Floats, Matrix as Matrix, unknown_name as unknown_name

@@ -38,7 +38,7 @@ def preflight(spec: str, problem: Problem | None = None) -> dict[str, str]:
         "price": f"{_price(device)}. {device.note}".strip(),
         "compiled": compiled,
         "noise": "unknown" if device.eta is None else f"η is expected near {device.eta:.2g}",
-        "limits": f"{device.min_shots:,} to {device.max_shots:,} shots, to depth {device.deepest:,}",
+        "limits": f"{device.min_shots:,} to {device.max_shots:,} shots; depth {device.deepest:,}",
     }
 
 
