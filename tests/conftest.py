@@ -29,6 +29,7 @@ for name in (
     "CIRQ_IONQ_API_KEY",
     "CIRQ_IONQ_REMOTE_HOST",
     "IONQ_API_KEY",
+    "PENNYLANE_IONQ_API_KEY",
 ):
     os.environ.pop(name, None)
 

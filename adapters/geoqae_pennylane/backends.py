@@ -1,6 +1,7 @@
 """PennyLane's simulators, its plugins, and users' own devices."""
 
 import json
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -142,6 +143,8 @@ class DeviceBackend(DirectBackend):
         )
         if self._device_name.startswith(_SERVICES):
             fields |= {"kind": "hardware", "paid": True, "remote": True}
+            if self._device_name.startswith("ionq"):
+                _check_key(device)
             if self._device_name == "ionq.qpu":
                 fields |= _without_debiasing(device)
         elif plain and self._device_name in (*_SIMULATORS, "reference.qubit"):
@@ -168,6 +171,12 @@ class DeviceBackend(DirectBackend):
             # One tape a call: a cache repeats samples, and some plugins share shots in a batch.
             (counts,) = qp.execute([tape], device, cache=False)
         return count_hits({str(bits): int(n) for bits, n in counts.items()}, None, problem.good)
+
+
+def _check_key(device: Any) -> None:
+    """The plugin would miss it only within a job, which could then not be told from a lost one."""
+    if not (device.api_key or os.getenv("PENNYLANE_IONQ_API_KEY") or os.getenv("IONQ_API_KEY")):
+        raise InputError("IonQ's plugin finds no API key: set IONQ_API_KEY.")
 
 
 def _without_debiasing(device: Any) -> dict[str, Any]:

@@ -103,6 +103,8 @@ class ConfiguredBackend:
             return replace(found, paid=found.paid or found.priced)
         if "price_per_shot" in given:  # the user's price replaces the device's formula
             found = replace(found, price_per_iterate=0.0, min_price_per_circuit=0.0, note="")
+            if own.price_per_iterate and "price_per_job" not in given:
+                found = replace(found, price_per_job=0.0)
         return replace(found, paid=found.priced, remote=own.at_stake)
 
     def _check_fits(self, found: Capabilities, problem: Problem) -> None:

@@ -267,8 +267,9 @@ class JobDriver:
 
     def _bill(self, handle: str) -> Record:
         """What the service really charged. If it does not say, the planned price stands."""
+        paid = self._ledger.prices[self._entry.batch.device].paid
         with contextlib.suppress(BackendError):
-            if self._at_stake and (dollars := self._ask(partial(self._device.cost, handle), 2)):
+            if paid and (dollars := self._ask(partial(self._device.cost, handle), 2)):
                 return {"billed": dollars}
         return {}
 

@@ -89,3 +89,8 @@ def test_a_users_sampler_is_reattached_by_id_and_can_be_cancelled(queue):
     assert gq.resume("kept", sampler).counts.shots.sum() == 400
     assert (len(queue.all), second.state) == (2, "CANCELLED")
     assert not sampler.options.environment.job_tags
+
+
+def test_a_price_of_zero_for_a_shot_still_makes_it_free(queue):
+    sampler = gq.backend(runtime.SamplerV2(queue.device), price_per_shot=0)
+    assert gq.estimate(example(), sampler, schedule=LADDER).run.cost == 0

@@ -43,6 +43,8 @@ def test_a_users_own_ionq_device_is_kept_from_debiasing():
         device = qp.device("ionq.qpu", wires=2, api_key="key", **options)
         return gq.backend(device).capabilities(example())
 
+    with pytest.raises(gq.InputError, match="no API key"):
+        gq.plan(example(), "pennylane:ionq.qpu")
     assert capabilities().max_shots == 499
     with pytest.raises(gq.InputError, match="not binomial"):
         capabilities(error_mitigation={"debiasing": True})
