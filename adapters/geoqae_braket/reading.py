@@ -35,7 +35,7 @@ def _read(builder: CircuitBuilder, instruction: Any, circuits: Any) -> None:
     if op.name == "Measure":
         builder.measure(targets[0])
     elif op.name == "Reset":
-        builder.refuse(name, "reset")
+        builder.reset(name, targets[0])
     elif isinstance(op, circuits.Noise):
         builder.refuse(name, "channel")
     elif op.name in ("MeasureFF", "CCPRx"):

@@ -60,7 +60,7 @@ def _read(builder: CircuitBuilder, op: Any, controls: Controls) -> None:
         for qubit in qubits:
             builder.measure(qubit)
     elif isinstance(gate, cirq.ResetChannel):
-        builder.refuse(op, "reset")
+        builder.reset(op, qubits[0])
     elif isinstance(gate, cirq.StatePreparationChannel):
         builder.prepare(op, gate.state, qubits)
     elif not isinstance(gate, cirq.IdentityGate | cirq.WaitGate):

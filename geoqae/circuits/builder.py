@@ -79,6 +79,12 @@ class CircuitBuilder:
         if label not in self.measured:
             self.measured.append(label)
 
+    def reset(self, name: object, label: Hashable) -> None:
+        """Takes a reset, which does nothing to a qubit that nothing has acted on."""
+        if not self.is_fresh([label]) or label in self.measured:
+            refuse(name, "reset")
+        self.declare(label)
+
     def apply(
         self, name: object, matrix: ArrayLike, labels: Sequence[Hashable], controls: Controls = ()
     ) -> None:

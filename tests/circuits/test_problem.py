@@ -184,7 +184,7 @@ Q = cirq.LineQubit(0)
             "cx on 0, 1 acts on 0 after its measurement",
         ),
         (lambda: qiskit_with(("h", 0), ("initialize", [0, 1], 0)), "initialize on 0 is a reset"),
-        (lambda: cirq.Circuit(cirq.reset(Q)), "reset"),
+        (lambda: cirq.Circuit(cirq.H(Q), cirq.reset(Q)), "reset"),
         (lambda: cirq.Circuit(cirq.depolarize(0.1)(Q)), "depolarize.* is a channel"),
         (lambda: cirq.Circuit(cirq.rx(sympy.Symbol("t"))(Q)), "Rx.* unbound"),
         (

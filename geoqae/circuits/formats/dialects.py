@@ -7,11 +7,13 @@ import numpy as np
 
 from geoqae.circuits.builder import refuse
 from geoqae.circuits.circuit import Gate, euler_angles
+from geoqae.circuits.formats.from_qiskit import RESET_IN_A_GATE
 from geoqae.circuits.formats.synthesis import synthesise
 from geoqae.errors import InputError
 
 # Gates that Braket and Cirq use without defining them. Phases are exact, as `ctrl @` shows them.
 _GATES = {
+    RESET_IN_A_GATE: "a { }",
     "i": "a { }",
     "cnot": "a, b { cx a, b; }",
     "ccnot": "a, b, c { ccx a, b, c; }",
@@ -50,11 +52,19 @@ def blank_comments(text: str) -> str:
 
 def standard_qasm2(text: str) -> str:
     """PennyLane writes global phases, which version 2 does not have."""
+    text = _with_marked_resets(text)
     return text if "gate gphase" in text else re.sub(r"\bgphase\s*\([^;]*;", _blank, text)
 
 
+def _with_marked_resets(text: str) -> str:
+    """Qiskit exports `initialize` as a gate whose body has resets, and cannot read that back."""
+    return re.sub(
+        r"\bgate\s[^{;]*\{[^}]*\}", lambda m: re.sub(r"\breset\b", RESET_IN_A_GATE, m[0]), text
+    )
+
+
 def standard_qasm3(text: str) -> str:
-    text = re.sub(r"#pragma\s+braket\s+(\w+)([^\n]*)", _pragma, text)
+    text = re.sub(r"#pragma\s+braket\s+(\w+)([^\n]*)", _pragma, _with_marked_resets(text))
     own = set(
         re.findall(r"\b(?:gate|qubit|bit|qreg|creg|for \w+)\b\s*(?:\[[^\]]*\])?\s*(\w+)", text)
     )

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from qiskit import circuit as qc
 from qiskit.circuit import library
+from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, Statevector
 
 from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls, refuse
+
+RESET_IN_A_GATE = "geoqae_reset"  # stands in a file's gate bodies, where OpenQASM allows no reset
 
 
 def read_qiskit(circuit: Any, names: Sequence[Sequence[Hashable]] | None = None) -> CircuitBuilder:
@@ -48,8 +51,8 @@ def _read(builder: CircuitBuilder, op: Any, labels: list[Any], controls: Control
         return
     if isinstance(op, qc.Measure):
         builder.measure(labels[0])
-    elif isinstance(op, qc.Reset):
-        refuse(name, "reset")
+    elif isinstance(op, qc.Reset) or op.name == RESET_IN_A_GATE:
+        builder.reset(f"reset on {labels[0]}", labels[0])
     elif isinstance(op, qc.ControlFlowOp):
         _read_block(builder, op, name, labels, controls)
     elif any(getattr(value, "parameters", None) for value in getattr(op, "params", ())):
@@ -78,6 +81,17 @@ def _read_block(
         refuse(name, "feedback")
 
 
+def _has_operator(op: Any) -> bool:
+    """A file's own gate offers a matrix even if its body holds a reset, or an opaque gate."""
+    if not type(op).__module__.startswith("qiskit.qasm2"):
+        return True
+    try:
+        Operator(op)
+    except QiskitError:
+        return False
+    return True
+
+
 def _read_gate(
     builder: CircuitBuilder, op: Any, name: str, labels: list[Any], controls: Controls
 ) -> None:
@@ -88,7 +102,7 @@ def _read_gate(
     )
     if isinstance(op, Clifford):
         _read_circuit(builder, op.to_circuit(), labels, controls)
-    elif dense or (has_matrix and len(labels) <= 2):
+    elif dense or (has_matrix and len(labels) <= 2 and _has_operator(op)):
         builder.apply(name, Operator(op).data, labels[::-1], controls)
     elif (
         isinstance(op, qc.ControlledGate)

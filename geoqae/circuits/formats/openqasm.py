@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from qiskit import qasm2, qasm3
+from qiskit.circuit import Gate
 
 from geoqae._text import PathLike, brief, read_text
 from geoqae.circuits.builder import CircuitBuilder
 from geoqae.circuits.formats.dialects import blank_comments, standard_qasm2, standard_qasm3
-from geoqae.circuits.formats.from_qiskit import read_qiskit
+from geoqae.circuits.formats.from_qiskit import RESET_IN_A_GATE, read_qiskit
 from geoqae.errors import InputError, UnsupportedCircuitError
 
 MAX_MEGABYTES = 20
@@ -71,7 +72,12 @@ def _read(text: str, folder: Path) -> CircuitBuilder:
 def _legacy_gates(text: str) -> list[Any]:
     """Qiskit's extra gates, except where the file gives the name a meaning of its own."""
     own = set(re.findall(r"\b(?:gate|qreg|creg)\s+(\w+)", text))
-    return [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]
+    reset = qasm2.CustomInstruction(RESET_IN_A_GATE, 0, 1, _reset_marker, builtin=True)
+    return [reset, *(gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own)]
+
+
+def _reset_marker() -> Any:
+    return Gate(RESET_IN_A_GATE, 1, [])
 
 
 def _cause(error: BaseException) -> str:
