@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from geoqae.circuits.builder import refuse
+from geoqae.circuits.builder import CircuitBuilder, refuse
 from geoqae.circuits.circuit import Gate, euler_angles
 from geoqae.circuits.formats.from_qiskit import RESET_IN_A_GATE
 from geoqae.circuits.formats.synthesis import synthesise
@@ -98,6 +98,16 @@ def _with_ordered_parameters(text: str) -> str:
         return f"{name}({listed}){qubits}{{{body}}}"
 
     return re.sub(r"(\bgate\s+\w+\s*)\(([^)]*)\)([^{]*)\{([^}]*)\}", rename, text)
+
+
+def apply_result_pragmas(text: str, builder: CircuitBuilder) -> None:
+    """Braket's result types say what is measured, and in which basis."""
+    kinds = "probability|expectation|variance|sample"
+    for rest in re.findall(rf"#pragma\s+braket\s+result\s+(?:{kinds})\b([^\n]*)", text):
+        qubits = re.findall(r"\w+\[\d+\]|\$\d+", rest)
+        for label in [builder.labels[builder.find(qubit)] for qubit in qubits] or builder.labels:
+            builder.measure(label)
+        builder.other_basis |= bool(re.search(r"\b(x|y|h|hermitian)\s*(\(|all)", rest))
 
 
 def _pragma(match: re.Match[str]) -> str:

@@ -1,28 +1,31 @@
 """Reads OpenQASM 2 and 3 files through Qiskit, and finds the line of what it refuses."""
 
 import bisect
-import contextlib
-import io
 import re
+import warnings
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-from qiskit import qasm2, qasm3
-from qiskit.circuit import Gate
+import qiskit_qasm3_import
+from qiskit import qasm2
 
 from geoqae._text import PathLike, brief, read_text
 from geoqae.circuits.builder import CircuitBuilder
-from geoqae.circuits.formats.dialects import blank_comments, standard_qasm2, standard_qasm3
-from geoqae.circuits.formats.from_qiskit import RESET_IN_A_GATE, read_qiskit
+from geoqae.circuits.formats import expansion, known_gates, syntax_tree
+from geoqae.circuits.formats.dialects import (
+    apply_result_pragmas,
+    blank_comments,
+    standard_qasm2,
+    standard_qasm3,
+)
+from geoqae.circuits.formats.from_qiskit import read_qiskit
 from geoqae.errors import InputError, UnsupportedCircuitError
 
 MAX_MEGABYTES = 20
 MAX_DECLARED_QUBITS = 10_000
-_LACKING = (
-    ", or it uses what Qiskit's importer lacks, such as const, def, functions in angles, or a "
-    "loop's variable as an index: write those out"
-)
+_MOST_WARNINGS = 5
+_TOO_DEEP = "its definitions or brackets nest too deeply: write some out."
 _DECLARATION = re.compile(
     r"\bqreg\s+(\w+)\s*\[\s*(\d+)|\bqubit\b\s*(?:\[\s*(\d+)\s*\])?\s*(\w+)\s*;"
 )
@@ -35,49 +38,83 @@ def read_qasm(path: PathLike) -> CircuitBuilder:
     if not text.strip():
         raise InputError(f"{path} is empty: give an OpenQASM 2 or 3 file.")
     folder = Path(path).parent
+    doubts: list[str] = []
     try:
-        return _read(text, folder)
+        builder = _read(text, folder, doubts)
     except UnsupportedCircuitError as error:
         raise UnsupportedCircuitError(
             f"{path}, line {_refused_line(text, folder)}: {error}"
         ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for doubt in doubts[:_MOST_WARNINGS]:
+        warnings.warn(f"{path}, {doubt}", stacklevel=4)
+    return builder
 
 
-def _read(text: str, folder: Path) -> CircuitBuilder:
+def _read(text: str, folder: Path, doubts: list[str]) -> CircuitBuilder:
+    """`doubts` gets a sentence for each thing that its author may have meant otherwise."""
     names = _qubit_names(text)
     header = re.match(r"\s*OPENQASM\s+(\d)", text)
-    version = header.group(1) if header else "2" if "qelib1.inc" in text else "3"
-    source = standard_qasm2(text) if version == "2" else standard_qasm3(text)
-    complaints = io.StringIO()
+    version = header.group(1) if header else "2" if re.search(r"qelib1|hqslib1", text) else "3"
     try:
-        if version == "2":
-            circuit = qasm2.loads(
-                source, include_path=[folder], custom_instructions=_legacy_gates(text)
-            )
-        else:
-            with contextlib.redirect_stderr(complaints):  # the lexer prints its errors
-                circuit = qasm3.loads(source)
+        circuit = _load_2(text, folder, doubts) if version == "2" else _load_3(text, doubts)
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
     except Exception as error:  # the two importers raise many unrelated types
-        cure = _LACKING if version == "3" and "unexpected" not in _cause(error) else ""
-        raise InputError(f"it is not valid OpenQASM {version} ({_cause(error)}){cure}.") from None
+        raise InputError(f"it is not valid OpenQASM {version} ({_cause(error)}).") from None
     if not circuit.num_qubits:
         raise InputError("it declares no qubit.")
     if used := {int(number) for number in re.findall(r"\$(\d+)", text)}:
         names = [[f"${i}", i] if i in used else [] for i in range(circuit.num_qubits)]
-    return read_qiskit(circuit, names if len(names) == circuit.num_qubits else None)
+    try:
+        builder = read_qiskit(circuit, names if len(names) == circuit.num_qubits else None)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    apply_result_pragmas(text, builder)
+    return builder
 
 
-def _legacy_gates(text: str) -> list[Any]:
-    """Qiskit's extra gates, except where the file gives the name a meaning of its own."""
-    own = set(re.findall(r"\b(?:gate|qreg|creg)\s+(\w+)", text))
-    reset = qasm2.CustomInstruction(RESET_IN_A_GATE, 0, 1, _reset_marker, builtin=True)
-    return [reset, *(gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own)]
+def _load_2(text: str, folder: Path, doubts: list[str]) -> Any:
+    source = standard_qasm2(known_gates.without_quantinuum_names(text))
+    whole = _with_includes(source, folder, set())
+    expansion.check_version_2(whole)
+    instructions = known_gates.instructions_for(whole)
+    if in_turns := [each.name for each in instructions if each.name in known_gates.IN_TURNS]:
+        doubts.append(
+            f"{in_turns[0]} is not defined, so it is taken as IonQ's gate, with angles in turns: "
+            "define it in the file if they are in radians."
+        )
+    return qasm2.loads(source, include_path=[folder], custom_instructions=instructions)
 
 
-def _reset_marker() -> Any:
-    return Gate(RESET_IN_A_GATE, 1, [])
+def _with_includes(text: str, folder: Path, seen: set[str]) -> str:
+    """The text with the user's own include files in place, to see what they define."""
+
+    def included(match: re.Match[str]) -> str:
+        name = match[1]
+        if name == "qelib1.inc" or name in seen or not (folder / name).is_file():
+            return ""
+        seen.add(name)
+        inner = blank_comments(read_text(folder / name, max_megabytes=MAX_MEGABYTES))
+        return _with_includes(inner, folder, seen)
+
+    return re.sub(r'\binclude\s*"([^"]*)"\s*;', included, text)
+
+
+def _load_3(text: str, doubts: list[str]) -> Any:
+    program = syntax_tree.parse(standard_qasm3(text))
+    expansion.check_version_3(program)
+    if re.search(r"\d[\s)]*/[\s(-]*\d", text):  # the walk would slow a long file down
+        doubts += syntax_tree.rounded_divisions(program)
+    try:
+        return qiskit_qasm3_import.convert(program)
+    except qiskit_qasm3_import.ConversionError:
+        if feature := syntax_tree.lacking_feature(program):
+            raise InputError(f"{feature}, which Qiskit's importer lacks: write it out.") from None
+        raise
 
 
 def _cause(error: BaseException) -> str:
@@ -119,7 +156,7 @@ def _refused_line(text: str, folder: Path) -> int:
 
     def is_refused(end: int) -> bool:
         try:
-            _read(text[:end], folder)
+            _read(text[:end], folder, [])
         except InputError as error:
             return isinstance(error, UnsupportedCircuitError)
         return False
