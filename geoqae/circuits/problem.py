@@ -22,6 +22,7 @@ from geoqae.circuits.circuit import (
     merge_single_qubit_gates,
 )
 from geoqae.circuits.circuit_types import CircuitSource, QubitLabels
+from geoqae.circuits.formats.estimation_problem import is_estimation_problem, parts_of
 from geoqae.circuits.grover import good_cubes, grover_iterate
 from geoqae.errors import InputError
 
@@ -31,8 +32,8 @@ class Problem:
     """A state preparation U, and the outcomes whose probability is wanted.
 
     Args:
-        circuit: A Cirq, Braket or Qiskit circuit; a PennyLane function, QNode or tape; or the
-            path of an OpenQASM 2 or 3 file.
+        circuit: A Cirq, Braket or Qiskit circuit; a PennyLane function, QNode or tape; the
+            path of an OpenQASM 2 or 3 file; or an `EstimationProblem` of qiskit-algorithms.
         objective: The qubits that decide a hit, by the circuit's own labels. By default, those
             that it measures.
         good: The good bit strings; bit i belongs to `objective[i]`. By default, all ones.
@@ -65,6 +66,10 @@ class Problem:
         objective: QubitLabels | None = None,
         good: str | Iterable[str] | None = None,
     ) -> None:
+        if is_estimation_problem(circuit):
+            if objective is not None or good is not None:
+                raise InputError("An EstimationProblem has its own objective and good outcomes.")
+            circuit, objective, good = parts_of(circuit)
         source = read_source(circuit)
         chosen = objective_qubits(source, objective)
         used = sorted({*chosen, *(qubit for op in source.operations for qubit in op.qubits)})

@@ -20,7 +20,7 @@ from geoqae.planning.goal import Goal
 from geoqae.planning.jobs import Share
 from geoqae.planning.plan import Plan
 from geoqae.runs.launch import RunOptions, Task
-from geoqae.runs.tasks import check_problem, run_task
+from geoqae.runs.tasks import checked_problem, run_task
 
 _RUNGS = 10
 _NOISELESS_DEPTH = 64
@@ -73,7 +73,7 @@ def compare(
         progress: Whether to show a progress bar; by default, on a terminal.
     """
     options = gathered(RunOptions, locals())
-    check_problem(problem)
+    problem = checked_problem(problem)
     named = named_backends(backends)
     shots = whole("shots", shots, 1, MAX_SHOTS)
     cap = MAX_DEPTH if max_depth is None else whole("max_depth", max_depth, 0, MAX_DEPTH)

@@ -10,6 +10,7 @@ from geoqae.backends.capabilities import expected_noise
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import capabilities_by_name
 from geoqae.circuits.circuit import Circuit, Gate, Y, rotation
+from geoqae.circuits.formats.estimation_problem import is_estimation_problem
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
@@ -28,11 +29,14 @@ def run_task(
         return saved(estimate_of([ledger]), ledger)
 
 
-def check_problem(problem: Any) -> None:
+def checked_problem(problem: Any) -> Problem:
+    if is_estimation_problem(problem):
+        return Problem(problem)
     if not isinstance(problem, Problem):
         raise InputError(
             f"Expected a Problem, not a {type(problem).__name__}: wrap it in geoqae.Problem."
         )
+    return problem
 
 
 def task_for(
@@ -42,7 +46,7 @@ def task_for(
     options: RunOptions,
     scaling: Scaling | None = None,
 ) -> Task:
-    check_problem(problem)
+    problem = checked_problem(problem)
     request = json.loads(json.dumps(goal.request()))
     return Task(problem, request, partial(plan_on, problem, backends, goal, options), scaling)
 
@@ -53,8 +57,7 @@ def plan_on(
     goal: Goal,
     options: RunOptions,
 ) -> Plan:
-    judged = stand_in() if problem is None else problem
-    check_problem(judged)
+    judged = stand_in() if problem is None else checked_problem(problem)
     fleet = capabilities_by_name(backends, judged)
     noises = options.applied_to({name: expected_noise(device) for name, device in fleet.items()})
     found = plan_run(goal, fleet, judged.floor, noises)

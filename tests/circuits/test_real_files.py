@@ -1,6 +1,7 @@
 """Circuits as other tools really write them."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import braket.circuits as bk
 import cirq
@@ -9,6 +10,14 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlModifier,
+    InverseModifier,
+    Parameter,
+    PowerModifier,
+)
+from qiskit.quantum_info import Statevector
 
 import geoqae as gq
 
@@ -168,3 +177,58 @@ def nested(levels, calls):
 def test_a_short_file_cannot_expand_without_bound(text, words):
     with pytest.raises(gq.InputError, match=words):
         gq.Problem(file(text))
+
+
+def block(angle, width=3):
+    circuit = QuantumCircuit(width, global_phase=angle)
+    circuit.ry(angle, 0)
+    for qubit in range(1, width):
+        circuit.crx(0.9, qubit - 1, qubit)
+    return circuit.to_gate()
+
+
+def among_hadamards(gate):
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.h(circuit.qubits)
+    circuit.append(gate, circuit.qubits)
+    circuit.h(circuit.qubits)
+    return circuit
+
+
+def assert_read_as_statevector_does(circuit):
+    wanted = Statevector(circuit).probabilities([0, circuit.num_qubits - 1])[1]
+    assert probability(circuit, [0, circuit.num_qubits - 1], "10") == pytest.approx(wanted)
+
+
+def test_a_block_that_is_controlled_and_then_bound():
+    circuit = among_hadamards(block(Parameter("t")).control(1, annotated=False))
+    assert_read_as_statevector_does(circuit.assign_parameters([0.7]))
+    with pytest.raises(gq.UnsupportedCircuitError, match="unbound"):
+        gq.Problem(circuit, [0])
+
+
+@pytest.mark.parametrize(
+    "modifiers",
+    [
+        [InverseModifier(), ControlModifier(2, 1)],
+        [ControlModifier(1), PowerModifier(-3), ControlModifier(1, 0)],
+        [PowerModifier(0.5), ControlModifier(1)],
+    ],
+)
+def test_modifiers(modifiers):
+    assert_read_as_statevector_does(among_hadamards(AnnotatedOperation(block(0.7), modifiers)))
+
+
+def test_a_wide_modified_block_stays_gates():
+    wide = AnnotatedOperation(block(0.7, 20), [InverseModifier(), ControlModifier(3)])
+    assert gq.Problem(among_hadamards(wide), [0]).circuit.size < 100
+
+
+def test_an_estimation_problem_is_taken_as_it_is():
+    circuit = QuantumCircuit(2)
+    circuit.ry(1.0, 0)
+    theirs = SimpleNamespace(
+        state_preparation=circuit, objective_qubits=[0, 1], is_good_state=lambda bits: bits == "01"
+    )
+    assert probability(theirs) == pytest.approx(np.sin(0.5) ** 2)
+    assert gq.estimate(theirs, seed=1).probability == pytest.approx(np.sin(0.5) ** 2, abs=0.03)

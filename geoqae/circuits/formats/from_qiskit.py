@@ -10,6 +10,8 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, Statevector
 
 from geoqae.circuits.builder import MAX_MATRIX_QUBITS, CircuitBuilder, Controls, refuse
+from geoqae.circuits.circuit import inverse
+from geoqae.circuits.formats.expansion import MAX_GATES
 
 RESET_IN_A_GATE = "geoqae_reset"  # stands in a file's gate bodies, where OpenQASM allows no reset
 
@@ -42,6 +44,8 @@ def _read_circuit(
     for instruction in circuit.data:
         _read(builder, instruction.operation, [label_of[q] for q in instruction.qubits], controls)
     if controls:
+        if getattr(circuit.global_phase, "parameters", None):
+            refuse(f"{circuit.name}'s global phase", "parameter")
         builder.apply("gphase", [[np.exp(1j * float(circuit.global_phase))]], [], controls)
 
 
@@ -74,6 +78,7 @@ def _read_block(
         _read_circuit(builder, op.body, labels, controls)
     elif isinstance(op, qc.ForLoopOp):
         indices, counter, body = op.params
+        _check_repeats(name, len(indices) * len(body.data))
         for index in indices:
             bound = body.assign_parameters({counter: index}) if counter in body.parameters else body
             _read_circuit(builder, bound, labels, controls)
@@ -102,19 +107,57 @@ def _read_gate(
     )
     if isinstance(op, Clifford):
         _read_circuit(builder, op.to_circuit(), labels, controls)
+    elif isinstance(op, qc.AnnotatedOperation):
+        _read_modified(builder, op, name, labels, controls)
     elif dense or (has_matrix and len(labels) <= 2 and _has_operator(op)):
         builder.apply(name, Operator(op).data, labels[::-1], controls)
     elif (
         isinstance(op, qc.ControlledGate)
         and op.num_ctrl_qubits + op.base_gate.num_qubits == len(labels)
         and op.base_gate.name != "u"  # CU has a phase that its base gate leaves out
+        and not _stays_unbound(op.base_gate)
     ):
         count = op.num_ctrl_qubits
         more = [(label, op.ctrl_state >> bit & 1) for bit, label in enumerate(labels[:count])]
         _read(builder, op.base_gate, labels[count:], [*controls, *more])
     elif getattr(op, "definition", None) is not None:
         _read_circuit(builder, op.definition, labels, controls)
-    elif (has_matrix or isinstance(op, qc.AnnotatedOperation)) and len(labels) <= MAX_MATRIX_QUBITS:
+    elif has_matrix and len(labels) <= MAX_MATRIX_QUBITS:
         builder.apply(name, Operator(op).data, labels[::-1], controls)
     else:
         refuse(name, "opaque")
+
+
+def _stays_unbound(base_gate: Any) -> bool:
+    """Binding a controlled block binds its own definition, but not that of its base gate."""
+    own_block = type(base_gate) in (qc.Gate, qc.ControlledGate)
+    return own_block and bool(getattr(base_gate.definition, "parameters", None))
+
+
+def _read_modified(
+    builder: CircuitBuilder, op: Any, name: str, labels: list[Any], controls: Controls
+) -> None:
+    """Takes the modifiers off one by one. Only a fractional power needs a matrix."""
+    *inner, outer = op.modifiers or [qc.PowerModifier(1)]
+    base = qc.AnnotatedOperation(op.base_op, inner) if inner else op.base_op
+    if isinstance(outer, qc.ControlModifier):
+        count = outer.num_ctrl_qubits
+        more = [(label, outer.ctrl_state >> bit & 1) for bit, label in enumerate(labels[:count])]
+        _read(builder, base, labels[count:], [*controls, *more])
+        return
+    power = -1 if isinstance(outer, qc.InverseModifier) else outer.power
+    if power == int(power) and (len(labels) > 2 or abs(power) == 1):
+        start = len(builder.operations)
+        _read(builder, base, labels, controls)
+        once = builder.operations[start:]
+        _check_repeats(name, len(once) * abs(int(power)))
+        builder.operations[start:] = (once if power > 0 else inverse(once)) * abs(int(power))
+    elif len(labels) <= MAX_MATRIX_QUBITS:
+        builder.apply(name, Operator(op).data, labels[::-1], controls)
+    else:
+        refuse(name, f"is a fractional power on over {MAX_MATRIX_QUBITS} qubits: decompose it")
+
+
+def _check_repeats(name: str, gates: int) -> None:
+    if gates > MAX_GATES:
+        refuse(name, f"expands to {gates:,} gates, over the limit of {MAX_GATES:,}: shorten it")
