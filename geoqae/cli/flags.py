@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import geoqae as gq
-from geoqae._text import brief
+from geoqae._text import brief, printable
 from geoqae.errors import BackendError, InputError
 
 Backends = Annotated[
@@ -180,13 +181,18 @@ class CountsFileFlags:
     ] = None
 
     def read(self, path: Path) -> "gq.Counts":
+        from geoqae.counts.files import read_with_notes
+
         columns = given(
             depth=self.depth_column,
             shots=self.shots_column,
             hits=self.hits_column,
             device=self.device_column,
         )
-        return gq.read_counts(path, columns=columns, encoding=self.encoding)
+        counts, notes = read_with_notes(path, columns, self.encoding)
+        for sentence in (f"{notes.summary(len(counts))}.", *notes.doubts):
+            print(printable(f"{path}: {sentence}"), file=sys.stderr)
+        return counts
 
     def keywords(self) -> dict[str, Any]:
         return {} if self.floor is None else {"floor": _number("--floor", self.floor)}

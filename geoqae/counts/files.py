@@ -1,4 +1,4 @@
-"""Counts in CSV, TSV and JSON files, as people and spreadsheets write them."""
+"""Counts in CSV, TSV, JSON and Excel files, as people and spreadsheets write them."""
 
 import csv
 import json
@@ -16,6 +16,8 @@ from typing import Any
 from geoqae._text import PathLike, read_text
 from geoqae._validation import MAX_DEPTH, MAX_SHOTS, unknown_name
 from geoqae.counts.counts import DEFAULT_DEVICE, Counts
+from geoqae.counts.row_notes import SAMPLED_ROWS, RowNotes
+from geoqae.counts.spreadsheets import is_workbook, sheet_texts
 from geoqae.errors import InputError
 
 MAX_MEGABYTES = 200
@@ -43,7 +45,7 @@ Rows = Iterable[tuple[int, Sequence[Any]]]
 def read_counts(
     path: PathLike, *, columns: Mapping[str, str] | None = None, encoding: str | None = None
 ) -> Counts:
-    """Reads counts from a CSV, TSV or JSON file. docs/counts.md lists what it accepts.
+    """Reads counts from a CSV, TSV, JSON or Excel file. docs/counts.md lists what it accepts.
 
     Args:
         path: A table with a depth, a shots and a hits column, and perhaps a device column.
@@ -54,30 +56,57 @@ def read_counts(
     Raises:
         InputError: With the row and the cause, if any value is not a valid count.
     """
+    counts, notes = read_with_notes(path, columns, encoding)
+    for doubt in notes.doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
+    return counts
+
+
+def read_with_notes(
+    path: PathLike, columns: Mapping[str, str] | None, encoding: str | None
+) -> tuple[Counts, RowNotes]:
     chosen = dict(columns or {})
     for role in chosen.keys() - _NAMES.keys():
         raise unknown_name("column", role, _NAMES)
-    text = read_text(path, max_megabytes=MAX_MEGABYTES, encoding=encoding)
+    text = _text_of(path, chosen, encoding)
+    notes = RowNotes()
     try:
         if not text.strip():
             raise InputError("it is empty.")
         if re.match(r"\s*(\{|\[\s*[\[{\]])", text) or Path(path).suffix.lower() == ".json":
-            return _parse(*_json_rows(text), chosen, grouping="")
+            return _parse(*_json_rows(text), chosen, "", notes), notes
         if text.count("\n") > MAX_ROWS + 100:
             raise InputError(f"it is over the limit of {MAX_ROWS:,} rows; add up repeated jobs.")
         header, rows, delimiter = _table_rows(text, chosen)
-        counts = _parse(header, rows, chosen, grouping="," if delimiter == "," else "")
+        counts = _parse(header, rows, chosen, "," if delimiter == "," else "", notes)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
-    for name in counts.names if encoding is None else ():
-        if _GARBLED.search(name):
-            warnings.warn(
-                f"{path}: the device name {name!r} may be in a code page other than Windows-1252: "
-                "name it with encoding= (--encoding). The counts are not affected.",
-                stacklevel=2,
-            )
-            break
-    return counts
+    garbled = next(filter(_GARBLED.search, counts.names), None)
+    if garbled and encoding is None and not is_workbook(path):
+        notes.doubts.append(
+            f"the device name {garbled!r} may be in a code page other than Windows-1252: "
+            "name it with encoding= (--encoding). The counts are not affected."
+        )
+    return counts, notes
+
+
+def _text_of(path: PathLike, chosen: Mapping[str, str], encoding: str | None) -> str:
+    """A text file, or the one sheet of a workbook that holds counts."""
+    if not is_workbook(path):
+        return read_text(path, max_megabytes=MAX_MEGABYTES, encoding=encoding)
+    if encoding:
+        raise InputError("A workbook has no code page: leave the encoding out.")
+    sheets = sheet_texts(path, MAX_MEGABYTES)
+    found = {
+        name: text
+        for name, text in sheets.items()
+        if all(_candidates(_table_rows(text, chosen)[0], chosen)[role] for role in _NUMBERS)
+    }
+    if len(found) > 1:
+        raise InputError(
+            f"{path} has counts on the sheets {list(found)}: put them on one, with a device column."
+        )
+    return next(iter((found or sheets).values()), "")
 
 
 def write_counts(counts: Counts, path: PathLike) -> None:
@@ -105,7 +134,7 @@ def write_with_settings(counts: Counts, path: PathLike, settings: Mapping[str, A
 
 def read_settings(path: PathLike, encoding: str | None = None) -> list[Any]:
     """The distinct fit settings that geoqae has written into a file that `read_counts` takes."""
-    text = read_text(path, max_megabytes=MAX_MEGABYTES, encoding=encoding)
+    text = _text_of(path, {}, encoding)
     if '"fit_settings"' in text and text.lstrip().startswith("{"):
         run = json.loads(text).get("run") or {}
         return [run["fit_settings"]] if run.get("fit_settings") else []
@@ -138,22 +167,45 @@ def _lines(text: str) -> Iterator[str]:
 
 def _table_rows(text: str, chosen: Mapping[str, str]) -> tuple[list[str], Rows, str]:
     """Finds the header, below any title rows, and the delimiter that splits it best."""
-    best: tuple[int, int, str, list[str]] = (-1, 0, ",", [])
+    best: tuple[int, int, str, list[str]] = (-2, 0, ",", [])
     for number, line in enumerate(islice(_lines(text), 100), start=1):
+        bare = re.sub(r"^# *(?=[\w\"])", "", line[:100_000])  # numpy.savetxt writes a # first
         for delimiter in ",;\t| ":
-            cells = next(
-                csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), []
-            )
+            cells = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True), [])
             found = _candidates(cells, chosen)
             # A title such as "Hits and shots by depth" must not pass for a header.
-            score = 2 * sum(bool(found[role]) for role in _NUMBERS) - (delimiter == " ")
+            score = 4 * sum(bool(found[role]) for role in _NUMBERS) - 2 * (delimiter == " ")
+            score -= line.startswith("#")
             if score > best[0] and "".join(cells).strip():
                 best = (score, number, delimiter, cells)
     _, number, delimiter, header = best
     reader = csv.reader(
         islice(_lines(text), number, None), delimiter=delimiter, skipinitialspace=True
     )
-    return header, ((number + reader.line_num, cells) for cells in reader), delimiter
+    return header, _numbered(reader, number, delimiter, len(header)), delimiter
+
+
+def _numbered(reader: Any, header_line: int, delimiter: str, width: int) -> Rows:
+    """Each row with its first line. Refuses what would drop rows, or shift their cells."""
+    last_line = header_line
+    for cells in reader:
+        number, last_line = last_line + 1, header_line + reader.line_num
+        if last_line > number:
+            inner_lines = delimiter.join(cells).split("\n")[1:]
+            if any(_is_row(line.split(delimiter)) for line in inner_lines):
+                raise InputError(
+                    f"row {number}: a quote is not closed, and takes in the rows below; close it."
+                )
+        if delimiter == " " and _is_row(cells) and len(cells) < width and cells[0][:1] != "#":
+            raise InputError(
+                f"row {number}: it has fewer cells than the header; separate them with commas."
+            )
+        yield number, cells
+
+
+def _is_row(cells: Sequence[str]) -> bool:
+    """Whether there are enough numbers for a depth, shots and hits."""
+    return sum(re.fullmatch(r'[#"\s]*\d[\d.,eE+"\s]*', cell) is not None for cell in cells) >= 3
 
 
 def _json_rows(text: str) -> tuple[list[str], Rows]:
@@ -165,6 +217,9 @@ def _json_rows(text: str) -> tuple[list[str], Rows]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error}).") from None
     if isinstance(data, dict):
+        version = data.get("format_version", 1)
+        if "counts" in data and not (isinstance(version, int) and version <= FORMAT_VERSION):
+            raise InputError(f"it has format version {version}, from a newer geoqae; upgrade.")
         data = data.get("counts", data)
     if isinstance(data, dict):
         lengths = {len(value) for value in data.values() if isinstance(value, list)}
@@ -194,19 +249,27 @@ def _locate(header: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int]:
     return where
 
 
-def _parse(header: list[str], rows: Rows, chosen: Mapping[str, str], grouping: str) -> Counts:
+def _parse(
+    header: list[str], rows: Rows, chosen: Mapping[str, str], grouping: str, notes: RowNotes
+) -> Counts:
     where = _locate(header, chosen)
     version = header.index(_VERSION_COLUMN) if _VERSION_COLUMN in header else None
     depths = array("q")
     shots = array("q")
     hits = array("q")
     devices: list[str] = []
+    sample: list[list[str]] = []
     titles = [cell.strip() for cell in header]
     for number, cells in rows:
         row = ["" if cell is None else str(cell).strip() for cell in cells]
-        if not any(row) or row == titles:  # the second: files joined end to end
+        if not any(row):
             continue
-        if row[0].startswith("#") and version is None:
+        if row == titles:  # files joined end to end
+            notes.skip("repeated header", number)
+            continue
+        # In a column that is not read, as of job ids, a # with no space after it starts no comment.
+        is_label = 0 not in where.values() and re.match(r"#\S", row[0]) and _is_row(row[1:])
+        if row[0].startswith("#") and version is None and not is_label:
             if (
                 where.get("device") == 0
                 and re.match(r"#\S", row[0])
@@ -216,13 +279,19 @@ def _parse(header: list[str], rows: Rows, chosen: Mapping[str, str], grouping: s
                     f"row {number}: {row[0]!r} may be a device or a comment; put a space after # "
                     "for a comment, or rename the device."
                 )
+            if _is_row(row) and "comment" not in notes.skipped:
+                notes.doubts.append(f"row {number} has counts, but is skipped as a comment.")
+            notes.skip("comment", number)
             continue
         if _TOTAL.fullmatch(row[0]) and _is_sum(row, where["shots"], shots):
-            continue  # a spreadsheet's row of sums
+            notes.skip("total", number)
+            continue
         try:
             if any(row[len(header) :]):
                 raise InputError("it has more cells than the header; quote values with delimiters")
             row += [""] * (len(header) - len(row))
+            if len(sample) < SAMPLED_ROWS:
+                sample.append(row)
             depths.append(_count("depth", row[where["depth"]], MAX_DEPTH, grouping))
             shots.append(_count("shots", row[where["shots"]], MAX_SHOTS, grouping))
             hits.append(_count("hits", row[where["hits"]], MAX_SHOTS, grouping))
@@ -240,6 +309,8 @@ def _parse(header: list[str], rows: Rows, chosen: Mapping[str, str], grouping: s
             raise InputError(f"row {number}: {error}.") from None
     if not devices:
         raise InputError("it has a header but no rows of counts.")
+    if "device" not in where:
+        notes.look_for_devices(header, sample, where["depth"])
     return Counts(depths, shots, hits, devices)
 
 

@@ -27,6 +27,12 @@ def histogram_of(samples: Any) -> dict[str, int]:
     return {"".join(map(str, row)): int(count) for row, count in zip(rows, times, strict=True)}
 
 
+def _bit_string(outcome: Any) -> str:
+    """pytket's outcomes are tuples of bits."""
+    text = "".join(map(str, outcome)) if isinstance(outcome, tuple) else str(outcome)
+    return text.replace(" ", "")
+
+
 def count_hits(
     result: Any, objective: Sequence[Any] | None, good: str | Iterable[str] | None
 ) -> tuple[int, int]:
@@ -36,7 +42,7 @@ def count_hits(
         None,
     )
     readings = [
-        (str(key).replace(" ", ""), whole(f"The count of {key!r}", np.asarray(count).item()))
+        (_bit_string(key), whole(f"The count of {key!r}", np.asarray(count).item()))
         for key, count in histogram.items()
     ]
     if not readings:
