@@ -1,7 +1,6 @@
 """Braket's simulators and users' own devices, and the way to its emulator and service."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -34,8 +33,6 @@ from geoqae_braket.results import readings_of
 _MAX_BUILT_GATES = 200_000
 _AWS_OPTIONS = {**TARGET_OPTIONS, "bucket": str, "reservation": str}
 _EMULATOR_OPTIONS = {**TARGET_OPTIONS, "fuse": bool}
-
-warnings.filterwarnings("ignore", "You are running a noise-free circuit", module="braket")
 
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
@@ -107,6 +104,8 @@ class _Engine(SimulatorEngine):
         if not operations or isinstance(operations[0], Instruction):
             # All qubits are asked for: given some in another order, Braket permutes them wrongly.
             circuit = writing.plain_circuit(operations, width).probability()
+            if self.mixed:  # with no channel at all, it would warn
+                circuit.bit_flip(0, 0.0)
             result = LocalSimulator(self._device).run(circuit, shots=0).result()
             return np.asarray(result.values[0])
         # A fused matrix goes straight to the simulator's core: as OpenQASM text, nine qubits'

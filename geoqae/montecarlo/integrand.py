@@ -1,7 +1,6 @@
 """Calls a user's function on many points, whether or not it takes arrays."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -51,8 +50,7 @@ class Integrand:
     def _at_once(self, call: Callable[[Any], Any], points: Floats) -> Floats | None:
         """None unless f maps arrays point by point. `np.max([x, 0])` or `x.sum()` would not."""
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with np.errstate(all="ignore"):
                 values = np.asarray(call(points.T.copy()))
         except Exception:
             return None

@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-import warnings
+import threading
 from collections.abc import Callable
 from html import escape
 from importlib.resources import files
@@ -18,6 +18,7 @@ from geoqae.runs.storage.manifest import package_versions
 
 FORMAT_VERSION = 1
 _MAX_ROWS = 1000
+_DRAWING = threading.Lock()  # matplotlib is not thread-safe
 
 _STYLE = files(__package__).joinpath("style.css").read_text()
 _PAGE = """<!doctype html>
@@ -111,8 +112,7 @@ def _picture(plot: Callable[..., object], result: Estimate) -> str:
     # A figure of its own leaves the user's pyplot state alone. As an image, its text is inert.
     figure = Figure(figsize=(5.2, 3.9), layout="constrained")
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the font may lack a name's letters; the tables have them
+    with _DRAWING:
         plot(result, figure.subplots())
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     caption = _text((plot.__doc__ or "").partition("\n")[0])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
@@ -37,6 +38,9 @@ class _Series(NamedTuple):
 def _label(name: str) -> str:
     """A name as plain text: matplotlib reads $...$ as mathematics, and hides _labels."""
     text = printable(name if len(name) <= 36 else f"{name[:16]}…{name[-19:]}")
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    # The font may lack a name's letters. The tables have them.
+    text = "".join(letter if font.get_char_index(ord(letter)) else "?" for letter in text)
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
