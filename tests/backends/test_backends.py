@@ -252,3 +252,9 @@ def test_plans_keep_within_a_devices_limits():
     for schedule in (gq.Schedule.flagship(20), gq.Schedule([0, 500], [100, 100])):
         with pytest.raises(gq.InputError, match=r"No backend can take .* with at least 100 shots"):
             gq.estimate(example(), backend, schedule=schedule)
+
+
+def test_the_width_limit_follows_the_processs_own_memory_limit(monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (2**28, 2**28))
+    assert gq.adapter.max_simulated_qubits() <= 22
