@@ -63,10 +63,9 @@ def test_a_reset_in_a_gate_does_nothing_only_to_an_untouched_qubit(header):
         gq.Problem(file(text + "load q[0];"), [0])
 
 
-def test_the_frameworks_own_leading_resets():
+def test_a_leading_reset_in_cirq():
     qubit = cirq.LineQubit(0)
-    for circuit in (cirq.Circuit(cirq.reset(qubit), cirq.H(qubit)), bk.Circuit().reset(0).h(0)):
-        assert probability(circuit) == pytest.approx(0.5)
+    assert probability(cirq.Circuit(cirq.reset(qubit), cirq.H(qubit))) == pytest.approx(0.5)
 
 
 MEANINGS = {

@@ -88,7 +88,7 @@ def _read_block(
 
 def _has_operator(op: Any) -> bool:
     """A file's own gate offers a matrix even if its body holds a reset, or an opaque gate."""
-    if not type(op).__module__.startswith("qiskit.qasm2"):
+    if not str(type(op).__module__).startswith("qiskit.qasm2"):
         return True
     try:
         Operator(op)
