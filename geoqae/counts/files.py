@@ -191,7 +191,7 @@ def _numbered(reader: Any, header_line: int, delimiter: str, width: int) -> Rows
     for cells in reader:
         number, last_line = last_line + 1, header_line + reader.line_num
         if last_line > number:
-            inner_lines = delimiter.join(cells).split("\n")[1:]
+            inner_lines = (line for cell in cells for line in cell.split("\n")[1:])
             if any(_is_row(line.split(delimiter)) for line in inner_lines):
                 raise InputError(
                     f"row {number}: a quote is not closed, and takes in the rows below; close it."

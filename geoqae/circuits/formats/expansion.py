@@ -11,6 +11,7 @@ from geoqae.errors import InputError
 
 MAX_GATES = 3_000_000  # about what the largest file holds when it is written out
 MAX_NESTING = 200  # Qiskit reads definitions by recursion
+_DECLARATIONS = ("OPENQASM", "qreg", "creg", "opaque")
 _HUGE = 10**30  # counts stop here, so that their own arithmetic stays quick
 _ARITHMETIC: dict[str, Callable[[int, int], int]] = {
     "+": operator.add,
@@ -57,7 +58,8 @@ def check_version_2(text: str) -> None:
     size = 0
     for name, operands in re.findall(r"(\w+)([^;]*);", definition.sub("", text)):
         whole = re.findall(r"(\w+)\s*(?:,|$)", operands)  # a gate on a register acts on each qubit
-        size += gates.sizes.get(name, 1) * max((registers.get(r, 1) for r in whole), default=1)
+        if name not in _DECLARATIONS:
+            size += gates.sizes.get(name, 1) * max((registers.get(r, 1) for r in whole), default=1)
     _check(size)
 
 
@@ -82,9 +84,10 @@ def check_version_3(program: Any) -> None:
         blocks = (
             getattr(statement, key, ()) for key in ("block", "body", "if_block", "else_block")
         )
-        inner = max(sum(size_of(each) for block in blocks for each in block), 1)
-        is_loop = isinstance(statement, ast.ForInLoop)
-        return min(inner * _passes(statement.set_declaration), _HUGE) if is_loop else inner
+        inner = sum(size_of(each) for block in blocks for each in block)
+        if isinstance(statement, ast.ForInLoop):  # even an empty pass takes time
+            return min(max(inner, 1) * _passes(statement.set_declaration), _HUGE)
+        return inner
 
     _check(sum(map(size_of, program.statements)))
 

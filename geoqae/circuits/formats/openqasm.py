@@ -111,7 +111,7 @@ def _load_3(text: str, doubts: list[str]) -> Any:
         doubts += syntax_tree.rounded_divisions(program)
     try:
         return qiskit_qasm3_import.convert(program)
-    except qiskit_qasm3_import.ConversionError:
+    except Exception:  # some of what it lacks shows only as a TypeError
         if feature := syntax_tree.lacking_feature(program):
             raise InputError(f"{feature}, which Qiskit's importer lacks: write it out.") from None
         raise
