@@ -21,19 +21,23 @@ IN_TURNS = ("gpi", "gpi2", "ms")  # IonQ's angles are in turns
 _QUARTER = math.pi / 2
 
 
+def _pair_rotation(first: Any, second: Any, angle: float) -> Any:
+    return rotation(np.kron(first, second), angle)
+
+
 def _fsim(theta: float, phi: float) -> Any:
     matrix = library.XXPlusYYGate(2 * theta).to_matrix() @ np.diag([1, 1, 1, np.exp(-1j * phi)])
     return library.UnitaryGate(matrix)
 
 
 def _xxyyzz(*angles: float) -> Any:
-    x, y, z = (rotation(np.kron(p, p), angle) for p, angle in zip((X, Y, Z), angles, strict=True))
+    x, y, z = (_pair_rotation(p, p, angle) for p, angle in zip((X, Y, Z), angles, strict=True))
     return library.UnitaryGate(x @ y @ z)
 
 
 def _molmer_sorensen(first: float, second: float, angle: float = 0.25) -> Any:
     axes = [X * math.cos(math.tau * t) + Y * math.sin(math.tau * t) for t in (second, first)]
-    return library.UnitaryGate(rotation(np.kron(*axes), math.tau * angle))
+    return library.UnitaryGate(_pair_rotation(axes[0], axes[1], math.tau * angle))
 
 
 # By name and number of angles, since tools give one name to gates with and without them.
