@@ -206,3 +206,13 @@ def test_one_depth_cannot_tell_noise_from_the_amplitude():
     result = gq.fit(gq.Counts([0], [10_000], [3000]), noise="depolarizing")
     assert (result.probability, result.verdict) == (pytest.approx(0.3), "inconclusive")
     assert result.probability_interval == pytest.approx((0, 0.309), abs=2e-3)
+
+
+def test_healthy_devices_are_not_blamed_for_being_many():
+    rng, depths = np.random.default_rng(3), [0, 1, 2, 4, 8]
+    first, *rest = (
+        draw(rng, 0.6 + 0.05 * (i == 3), depths, 200, f"d{i}", eta=0.01) for i in range(60)
+    )
+    result = gq.fit(sum(rest, first), eta=0.01, level=0.05)
+    assert [name for name, each in result.devices.items() if each.verdict == "rejected"] == ["d3"]
+    assert sum(each.p_value < 0.05 for each in result.devices.values()) > 1

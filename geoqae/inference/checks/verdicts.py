@@ -60,11 +60,14 @@ class DeviceCheck:
         alone: The fit of this device's counts alone.
         tests: Each test that the counts allow, by the name of what it would reveal.
         doubt: Why the counts cannot confirm the model, if they cannot.
+        among: The number of devices that are tested. Among many, some fail by chance, so each is
+            blamed only if it stands out from that many.
     """
 
     alone: JointFit
     tests: dict[str, Test]
     doubt: str | None
+    among: int = 1
 
     def _p_value(self, *ignored: str) -> float | None:
         """The richer models overlap, so together they count as one test beside the others."""
@@ -83,6 +86,11 @@ class DeviceCheck:
 
     @property
     def rejected(self) -> bool:
+        return _below(combine([self.p_value] * self.among), self.level)
+
+    @property
+    def fits_badly(self) -> bool:
+        """Enough to widen the interval for, though among many it may be chance."""
         return _below(self.p_value, self.level)
 
     @property
@@ -223,7 +231,9 @@ def _check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck
         else:
             tests["deviance"] = _goodness_of_fit(fit, index)
         found = {name: test for name, test in tests.items() if test is not None}
-        checks.append(DeviceCheck(own, found, _reason_inconclusive(fit, [index])))
+        # Devices of one level are tested together.
+        among = sum(other.level == device.level for other in fit.devices)
+        checks.append(DeviceCheck(own, found, _reason_inconclusive(fit, [index]), among))
     return checks
 
 

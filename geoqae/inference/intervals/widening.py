@@ -20,7 +20,7 @@ def widened_for_misfit(model: ModelCheck, confidence: float) -> JointFit:
     """The fit in which each rejected or twirled device has the variance that its counts show."""
     factors = {}
     for index, (device, check) in enumerate(zip(model.fit.devices, model.devices, strict=True)):
-        if model.rejected and check.rejected:
+        if model.rejected and check.fits_badly:
             factors[index] = misfit_factor(model.fit, index, check, confidence)
         elif device.noise.twirled and not device.noise.gates:
             factors[index] = _pull_factor(model.fit, index, confidence)
