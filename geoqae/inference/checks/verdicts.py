@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -50,6 +51,8 @@ _CAUSES = {
     "chance": "its counts stray a little from the curve, which may well be chance",
     "deviance": "its counts stray from the curve, and no single change of the model explains it",
 }
+
+_known_tests: WeakKeyDictionary[JointFit, dict[str, Test | None]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -223,9 +226,7 @@ def _check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck
             tests["spread"] = spread_test(device)
         # Without one clear peak of its own, a device's own fit would explain away any misfit.
         if own.resolved and np.median(device.pooled[1]) >= _MANY_SHOTS:
-            tests["deviance"] = _goodness_of_fit(own, 0)
-            if not device.noise.gates:
-                tests |= richer_models(device, own.noises[0], own.x)
+            tests |= _own_tests(own)
             if len(fit.devices) > 1:
                 tests["agreement"] = _agreement(fit, index, own, index == most_in_conflict)
         else:
@@ -235,6 +236,17 @@ def _check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck
         among = sum(other.level == device.level for other in fit.devices)
         checks.append(DeviceCheck(own, found, _reason_inconclusive(fit, [index]), among))
     return checks
+
+
+def _own_tests(own: JointFit) -> dict[str, Test | None]:
+    """The tests of one device's own fit. The search for a suspect asks for them again and again."""
+    if own not in _known_tests:
+        (device,) = own.devices
+        tests: dict[str, Test | None] = {"deviance": _goodness_of_fit(own, 0)}
+        if not device.noise.gates:
+            tests |= richer_models(device, own.noises[0], own.x)
+        _known_tests[own] = tests
+    return _known_tests[own]
 
 
 def _goodness_of_fit(fit: JointFit, index: int) -> Test | None:
