@@ -11,7 +11,7 @@ from geoqae.backends.protocol import Job
 from geoqae.backends.simulator import SECONDS_PER_GATE, gate_seconds
 from geoqae.circuits.formats.synthesis import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
-from geoqae.compilation.compiler import Compiled, compile_problem
+from geoqae.compilation.compiler import Compiled, check_length, compile_problem
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate, native_circuit
 from geoqae.compilation.target import Target
 from geoqae.compilation.twirling import readout_flips
@@ -44,6 +44,7 @@ class NativeCompiler:
         self._max_width = max_width
 
     def compiled(self, problem: Problem) -> Compiled:
+        check_length(problem)  # before the cache, which takes seconds to hash a long circuit
         with TRANSPILER_LOCK:  # so that jobs wait for one compilation, rather than each doing it
             return _compile(problem, self.target, self._max_width)
 

@@ -1,6 +1,7 @@
 """What every reader of a framework's circuits writes into."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -103,7 +104,10 @@ class CircuitBuilder:
         flips = [
             Gate(X, (n,)) for n, (_, value) in zip(numbers, controls, strict=True) if not value
         ]
-        self.operations += [*flips, *controlled(unitary, targets, numbers), *flips]
+        if len(targets) == 2 and not controls:
+            self.operations += [gate.renamed(targets) for gate in _two_qubit(unitary.tobytes())]
+        else:
+            self.operations += [*flips, *controlled(unitary, targets, numbers), *flips]
 
     def prepare(self, name: object, state: ArrayLike, labels: Sequence[Hashable]) -> None:
         """Prepares a state on qubits that nothing has acted on."""
@@ -139,6 +143,12 @@ def load_weights(weights: Floats, qubits: tuple[int, ...]) -> list[Operation]:
         else:
             operations.append(Multiplexer(angles, target, qubits[:level]))
     return operations
+
+
+@lru_cache(maxsize=256)
+def _two_qubit(matrix: bytes) -> list[Gate]:
+    """Long circuits repeat a few such gates, and finding their controls takes most of the time."""
+    return controlled(np.frombuffer(matrix, dtype=complex).reshape(4, 4).copy(), (0, 1), ())
 
 
 def controlled(matrix: Matrix, targets: tuple[int, ...], controls: tuple[int, ...]) -> list[Gate]:

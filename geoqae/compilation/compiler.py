@@ -64,6 +64,14 @@ def entanglers(gates: Sequence[Gate]) -> int:
     return sum(len(gate.qubits) == 2 for gate in gates)
 
 
+def check_length(problem: Problem) -> None:
+    if problem.circuit.size > MAX_GATES:
+        raise InputError(
+            f"The circuit has {problem.circuit.size:,} gates, over the limit of {MAX_GATES:,} "
+            "for a device: shorten it, or use a simulator."
+        )
+
+
 def compile_problem(problem: Problem, target: Target, max_width: int | None = None) -> Compiled:
     """The checked candidate with the fewest two-qubit gates in an iterate, on its best qubits.
 
@@ -71,11 +79,7 @@ def compile_problem(problem: Problem, target: Target, max_width: int | None = No
         InputError: If the problem is too wide or too long for the target.
         ConversionError: If no candidate agrees with its source.
     """
-    if problem.circuit.size > MAX_GATES:
-        raise InputError(
-            f"The circuit has {problem.circuit.size:,} gates, over the limit of {MAX_GATES:,} "
-            "for a device: shorten it, or use a simulator."
-        )
+    check_length(problem)
     source = trimmed(problem)
     router = Router(target)
     room = min(router.size, max_width or router.size)

@@ -42,7 +42,13 @@ def _read_circuit(
 ) -> None:
     label_of = dict(zip(circuit.qubits, labels, strict=True))
     for instruction in circuit.data:
-        _read(builder, instruction.operation, [label_of[q] for q in instruction.qubits], controls)
+        qubits = [label_of[qubit] for qubit in instruction.qubits]
+        plain = instruction.is_standard_gate() and not instruction.is_parameterized()
+        if plain and 0 < len(qubits) <= 2:  # nearly all of a long file, so it takes the short way
+            name = f"{instruction.name} on {', '.join(map(str, qubits))}"
+            builder.apply(name, instruction.matrix, qubits[::-1], controls)
+        else:
+            _read(builder, instruction.operation, qubits, controls)
     if controls:
         if getattr(circuit.global_phase, "parameters", None):
             refuse(f"{circuit.name}'s global phase", "parameter")
