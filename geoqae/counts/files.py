@@ -279,9 +279,10 @@ def _parse(
                     f"row {number}: {row[0]!r} may be a device or a comment; put a space after # "
                     "for a comment, or rename the device."
                 )
-            if _is_row(row) and "comment" not in notes.skipped:
+            kind = "commented-out row" if _is_row(row) else "comment"
+            if _is_row(row) and kind not in notes.skipped:
                 notes.doubts.append(f"row {number} has counts, but is skipped as a comment.")
-            notes.skip("comment", number)
+            notes.skip(kind, number)
             continue
         if _TOTAL.fullmatch(row[0]) and _is_sum(row, where["shots"], shots):
             notes.skip("total", number)

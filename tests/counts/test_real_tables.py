@@ -43,11 +43,12 @@ def test_a_quote_that_takes_in_later_rows_is_refused(last):
 
 def test_what_was_read_and_skipped_is_said(capsys):
     lines = [",".join(map(str, row)) for row in ROWS]
-    path = table("depth,shots,hits", *lines, "#7,400,140")
-    with pytest.warns(UserWarning, match="row 6 has counts, but is skipped"):
+    path = table("depth,shots,hits", *lines, "# too noisy:", "#7,400,140")
+    with pytest.warns(UserWarning, match="row 7 has counts, but is skipped"):
         gq.read_counts(path)
     assert execute(["fit", path, "--eta", "0"]) == 0
-    assert "read 4 rows, and skipped 1 comment (row 6)." in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "read 4 rows, and skipped 1 comment (row 6); 1 commented-out row (row 7)." in said
 
 
 def test_a_column_that_looks_like_devices_gets_a_note():
