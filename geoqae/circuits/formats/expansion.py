@@ -53,10 +53,10 @@ def check_version_2(text: str) -> None:
     gates = _Definitions()
     definition = re.compile(r"\bgate\s+(\w+)[^{;]*\{([^}]*)\}")
     for name, body in definition.findall(text):
-        gates.define(name, re.findall(r"(\w+)[^;]*;", body))
+        gates.define(name, re.findall(r"(\w+)[^;]*", body))
     registers = {name: int(n) for name, n in re.findall(r"\bqreg\s+(\w+)\s*\[\s*(\d+)", text)}
     size = 0
-    for name, operands in re.findall(r"(\w+)([^;]*);", definition.sub("", text)):
+    for name, operands in re.findall(r"(\w+)([^;]*)", definition.sub("", text)):
         whole = re.findall(r"(\w+)\s*(?:,|$)", operands)  # a gate on a register acts on each qubit
         if name not in _DECLARATIONS:
             size += gates.sizes.get(name, 1) * max((registers.get(r, 1) for r in whole), default=1)
