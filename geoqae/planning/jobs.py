@@ -98,6 +98,11 @@ def dollars_of(shares: Iterable[Share], fleet: Fleet) -> float:
     return total
 
 
+def charged_for(shares: Iterable[Share], fleet: Fleet) -> float:
+    """The part of `dollars_of` that is really charged: emulators charge nothing."""
+    return dollars_of((share for share in shares if fleet[share.device].paid), fleet)
+
+
 def seconds_of(shares: Iterable[Share], fleet: Fleet) -> float:
     """When the last device finishes."""
     busy: dict[str, float] = {}

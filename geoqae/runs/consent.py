@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from geoqae._text import plural, printable
 from geoqae._validation import real
 from geoqae.errors import InputError
-from geoqae.planning.jobs import Batch, Fleet, dollars_of, local_seconds
+from geoqae.planning.jobs import Batch, Fleet, charged_for, local_seconds
 from geoqae.planning.plan import Plan
 from geoqae.planning.planner import make_plan, reachable
 
@@ -41,9 +41,7 @@ def consent(plans: Sequence[Plan], max_cost: float | None) -> list[float]:
 
 
 def charged(plan: Plan) -> float:
-    """The dollars that a plan's shares really cost: emulators charge nothing."""
-    paid = [share for share in plan.shares if plan.capabilities[share.device].paid]
-    return dollars_of(paid, plan.capabilities)
+    return charged_for(plan.shares, plan.capabilities)
 
 
 def most_charged(plan: Plan) -> float:

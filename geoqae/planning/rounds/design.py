@@ -29,6 +29,7 @@ from geoqae.planning.jobs import (
     DOLLARS_PER_FREE_QUERY,
     Fleet,
     Share,
+    charged_for,
     cost_of,
     dollars_of,
     legal_shots,
@@ -244,10 +245,9 @@ class RoundDesign:
         shot_prices = device.price_per_shot + offers.depths * device.price_per_iterate
         prepaid = [shots_within_minimum(device, depth) for depth in offers.depths.tolist()]
         least = np.where(is_new, np.maximum(prepaid, device.min_shots), 1)
-        paid = [share for share in shares if self._fleet[share.device].paid]
         dollars = allowance.dollars - dollars_of(shares, self._fleet)
         if device.paid:
-            dollars = min(dollars, allowance.charged - dollars_of(paid, self._fleet))
+            dollars = min(dollars, allowance.charged - charged_for(shares, self._fleet))
         most = (allowance.queries - sum(share.queries for share in shares)) / queries
         lot_limit = allowance.queries / _LOTS / queries
         if device.priced:

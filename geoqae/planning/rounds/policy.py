@@ -13,7 +13,7 @@ from geoqae.inference.likelihood import QUARTER_TURN
 from geoqae.inference.noise import Noise
 from geoqae.planning.allocation import planned_eta, with_stated_noise
 from geoqae.planning.goal import MIN_EPSILON, Goal
-from geoqae.planning.jobs import Fleet, Share, cost_of, dollars_of, legal_shots
+from geoqae.planning.jobs import Fleet, Share, charged_for, cost_of, dollars_of, legal_shots
 from geoqae.planning.plan import Plan
 from geoqae.planning.planner import aim_of, check_budget, make_plan, within_depth
 from geoqae.planning.rounds.design import MOST_SHRINK, Allowance, RoundDesign
@@ -225,11 +225,10 @@ def _part(allowance: Allowance, share: float) -> Allowance:
 
 
 def _fits(shares: list[Share], fleet: Fleet, allowance: Allowance) -> bool:
-    paid = [share for share in shares if fleet[share.device].paid]
     return (
         sum(share.queries for share in shares) <= allowance.queries
         and dollars_of(shares, fleet) <= allowance.dollars
-        and dollars_of(paid, fleet) <= allowance.charged
+        and charged_for(shares, fleet) <= allowance.charged
     )
 
 
