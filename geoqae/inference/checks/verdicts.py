@@ -6,6 +6,7 @@ depolarizing model, for the verdict, and the model behind the interval, if that 
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -219,6 +220,7 @@ def _reason_inconclusive(fit: JointFit, indices: Sequence[int]) -> str | None:
 def _check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck]:
     """Runs every test that the counts allow. `alone` holds each device's own fit."""
     most_in_conflict = np.argmax(fit.deficits - np.array([own.deficit for own in alone]))
+    at_level = Counter(device.level for device in fit.devices)  # these are tested together
     checks = []
     for index, (device, own) in enumerate(zip(fit.devices, alone, strict=True)):
         tests: dict[str, Test | None] = {}
@@ -232,8 +234,7 @@ def _check_devices(fit: JointFit, alone: Sequence[JointFit]) -> list[DeviceCheck
         else:
             tests["deviance"] = _goodness_of_fit(fit, index)
         found = {name: test for name, test in tests.items() if test is not None}
-        # Devices of one level are tested together.
-        among = sum(other.level == device.level for other in fit.devices)
+        among = at_level[device.level]
         checks.append(DeviceCheck(own, found, _reason_inconclusive(fit, [index]), among))
     return checks
 
