@@ -92,15 +92,23 @@ def _read_block(
         refuse(name, "feedback")
 
 
-def _has_operator(op: Any) -> bool:
-    """A file's own gate offers a matrix even if its body holds a reset, or an opaque gate."""
-    if not str(type(op).__module__).startswith("qiskit.qasm2"):
-        return True
+def _matrix_of(op: Any) -> Any:
+    """None for a file's own gate that offers a matrix, but holds a reset or an opaque gate."""
     try:
-        Operator(op)
+        return Operator(op).data
     except QiskitError:
-        return False
-    return True
+        if str(type(op).__module__).startswith("qiskit.qasm2"):
+            return None
+        raise
+
+
+def _read_controlled(
+    builder: CircuitBuilder, base: Any, control: Any, labels: list[Any], controls: Controls
+) -> None:
+    """`control` is a controlled gate or a modifier. Its qubits come first in `labels`."""
+    count = control.num_ctrl_qubits
+    more = [(label, control.ctrl_state >> bit & 1) for bit, label in enumerate(labels[:count])]
+    _read(builder, base, labels[count:], [*controls, *more])
 
 
 def _read_gate(
@@ -115,17 +123,15 @@ def _read_gate(
         _read_circuit(builder, op.to_circuit(), labels, controls)
     elif isinstance(op, qc.AnnotatedOperation):
         _read_modified(builder, op, name, labels, controls)
-    elif dense or (has_matrix and len(labels) <= 2 and _has_operator(op)):
-        builder.apply(name, Operator(op).data, labels[::-1], controls)
+    elif (dense or (has_matrix and len(labels) <= 2)) and (matrix := _matrix_of(op)) is not None:
+        builder.apply(name, matrix, labels[::-1], controls)
     elif (
         isinstance(op, qc.ControlledGate)
         and op.num_ctrl_qubits + op.base_gate.num_qubits == len(labels)
         and op.base_gate.name != "u"  # CU has a phase that its base gate leaves out
         and not _stays_unbound(op.base_gate)
     ):
-        count = op.num_ctrl_qubits
-        more = [(label, op.ctrl_state >> bit & 1) for bit, label in enumerate(labels[:count])]
-        _read(builder, op.base_gate, labels[count:], [*controls, *more])
+        _read_controlled(builder, op.base_gate, op, labels, controls)
     elif getattr(op, "definition", None) is not None:
         _read_circuit(builder, op.definition, labels, controls)
     elif has_matrix and len(labels) <= MAX_MATRIX_QUBITS:
@@ -147,9 +153,7 @@ def _read_modified(
     *inner, outer = op.modifiers or [qc.PowerModifier(1)]
     base = qc.AnnotatedOperation(op.base_op, inner) if inner else op.base_op
     if isinstance(outer, qc.ControlModifier):
-        count = outer.num_ctrl_qubits
-        more = [(label, outer.ctrl_state >> bit & 1) for bit, label in enumerate(labels[:count])]
-        _read(builder, base, labels[count:], [*controls, *more])
+        _read_controlled(builder, base, outer, labels, controls)
         return
     power = -1 if isinstance(outer, qc.InverseModifier) else outer.power
     if power == int(power) and (len(labels) > 2 or abs(power) == 1):
