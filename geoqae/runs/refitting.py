@@ -18,6 +18,8 @@ _WRITTEN_FILES = ("counts.csv", "result.json")
 
 def settings_for(path: Path, encoding: str | None = None) -> StoredFit | None:
     """The file's own settings. One from release 0.1.0 has none, but its folder has."""
+    if not path.is_file():  # a pipe has been read already, and opening it again would hang
+        return None
     found = stored_fit(path, encoding)
     if (
         found is None

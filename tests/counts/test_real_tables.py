@@ -1,6 +1,8 @@
 """No row is dropped or shifted in silence."""
 
 import json
+import os
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ import openpyxl
 import pytest
 
 import geoqae as gq
+from geoqae._deadline import call_within
 from geoqae.cli import execute
 
 ROWS = [[0, 400, 80], [1, 400, 387], [2, 400, 215], [4, 400, 294]]
@@ -81,3 +84,11 @@ def test_a_result_of_a_later_version_is_refused():
     Path("result.json").write_text(json.dumps({"format_version": 99, "counts": COUNTS.rows()}))
     with pytest.raises(gq.InputError, match="newer geoqae"):
         gq.read_counts("result.json")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="it needs a named pipe")
+def test_a_named_pipe_is_read_once():
+    os.mkfifo("pipe")
+    text = "depth,shots,hits\n" + "".join(f"{d},{s},{h}\n" for d, s, h in ROWS)
+    threading.Thread(target=Path("pipe").write_text, args=(text,), daemon=True).start()
+    assert call_within(60, lambda: execute(["fit", "pipe", "--eta", "0"])) == 0
