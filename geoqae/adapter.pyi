@@ -3,8 +3,6 @@ from ._entry_points import Adapter as Adapter, missing_extra as missing_extra
 from ._text import brief as brief, read_text as read_text
 from ._validation import Floats as Floats, Matrix as Matrix, unknown_name as unknown_name
 from .backends.billing import billing_of as billing_of
-from .backends.emulator import EmulatorBackend as EmulatorBackend, KrausChannels as KrausChannels
-from .backends.memory import max_simulated_qubits as max_simulated_qubits
 from .backends.native_compiler import NativeCompiler as NativeCompiler
 from .backends.options import (
     SIMULATOR_OPTIONS as SIMULATOR_OPTIONS,
@@ -13,7 +11,12 @@ from .backends.options import (
     parse_options as parse_options,
 )
 from .backends.protocol import Status as Status
-from .backends.simulator import (
+from .backends.simulators.emulator import (
+    EmulatorBackend as EmulatorBackend,
+    KrausChannels as KrausChannels,
+)
+from .backends.simulators.memory import max_simulated_qubits as max_simulated_qubits
+from .backends.simulators.simulator import (
     SimulatorBackend as SimulatorBackend,
     SimulatorEngine as SimulatorEngine,
     sampler_capabilities as sampler_capabilities,

@@ -8,7 +8,7 @@ from typing import Any
 
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.protocol import Job
-from geoqae.backends.simulator import SECONDS_PER_GATE, gate_seconds
+from geoqae.backends.simulators.simulator import SECONDS_PER_GATE, gate_seconds
 from geoqae.circuits.formats.synthesis import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.compiler import Compiled, check_length, compile_problem

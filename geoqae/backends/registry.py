@@ -10,9 +10,9 @@ from geoqae._entry_points import Adapter, ask_adapters, providers
 from geoqae._validation import unknown_name
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.configured import BackendWithOptions, ConfiguredBackend
-from geoqae.backends.model import ModelBackend
 from geoqae.backends.options import COMMON, HIDDEN, LIMITS, is_secret, parse_options
 from geoqae.backends.protocol import REQUIRED_METHODS, Backend, missing_methods
+from geoqae.backends.simulators.model import ModelBackend
 from geoqae.backends.sources import BackendSource, BackendSources
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from geoqae.backends.memory import max_simulated_qubits
-from geoqae.backends.model import exact_probability
+from geoqae.backends.simulators.memory import max_simulated_qubits
+from geoqae.backends.simulators.model import exact_probability
 from geoqae.inference.estimate import Interval
 from geoqae.inference.fitting import FitSettings
 from geoqae.inference.noise import EtaArgument, Noise, NoiseModel, ReadoutArgument, with_choices

@@ -11,8 +11,8 @@ import numpy as np
 
 from geoqae._validation import Floats, Matrix
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.protocol import ExactBackend
+from geoqae.backends.simulators.memory import max_simulated_qubits
 from geoqae.circuits.circuit import Gate
 from geoqae.circuits.problem import Problem, good_share
 from geoqae.circuits.simulation import apply_channels, apply_matrix, marginal, superoperator

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from geoqae.backends.capabilities import Capabilities
-from geoqae.backends.memory import max_simulated_qubits
 from geoqae.backends.protocol import ExactBackend
+from geoqae.backends.simulators.memory import max_simulated_qubits
 from geoqae.circuits.problem import Problem, good_share
 from geoqae.circuits.simulation import evolve, marginal, zero_state
 from geoqae.inference.likelihood import hit_probabilities, ladder_table

@@ -1,0 +1,1 @@
+"""The backends that this machine computes: the model, simulators and emulators."""
