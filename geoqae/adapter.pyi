@@ -15,16 +15,21 @@ from .backends.simulators.emulator import (
     EmulatorBackend as EmulatorBackend,
     KrausChannels as KrausChannels,
 )
+from .backends.simulators.engine import (
+    SimulatedState as SimulatedState,
+    SimulatorEngine as SimulatorEngine,
+    Speed as Speed,
+)
 from .backends.simulators.memory import max_simulated_qubits as max_simulated_qubits
 from .backends.simulators.simulator import (
     SimulatorBackend as SimulatorBackend,
-    SimulatorEngine as SimulatorEngine,
     sampler_capabilities as sampler_capabilities,
 )
 from .circuits.builder import CircuitBuilder as CircuitBuilder, Controls as Controls
 from .circuits.circuit import Gate as Gate
 from .circuits.formats.from_qiskit import read_qiskit as read_qiskit
 from .circuits.formats.to_qiskit import to_qiskit as to_qiskit
+from .circuits.fusion import Block as Block
 from .circuits.unrolling import measured_circuit as measured_circuit, narrow_gates as narrow_gates
 from .compilation.native_gates import NativeCircuit as NativeCircuit, NativeGate as NativeGate
 from .compilation.target import Target as Target

@@ -1,23 +1,16 @@
 """Braket's simulators and users' own devices, and the way to its emulator and service."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-from braket import default_simulator
-from braket.circuits import Instruction, Noise
 from braket.devices import Device, LocalSimulator
 
 from geoqae import Backend, Capabilities, DirectBackend, InputError, Problem
 from geoqae.adapter import (
     SIMULATOR_OPTIONS,
     TARGET_OPTIONS,
-    Floats,
-    Gate,
-    Matrix,
     SimulatorBackend,
-    SimulatorEngine,
     billing_of,
     max_simulated_qubits,
     narrow_gates,
@@ -28,6 +21,7 @@ from geoqae.adapter import (
 from geoqae_braket import ADAPTER, LOCK, writing
 from geoqae_braket.profiles import PROFILES
 from geoqae_braket.results import readings_of
+from geoqae_braket.simulators import Engine
 
 # Braket's simulators parse OpenQASM at about a millisecond a gate.
 _MAX_BUILT_GATES = 200_000
@@ -37,7 +31,7 @@ _EMULATOR_OPTIONS = {**TARGET_OPTIONS, "fuse": bool}
 
 def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
     if device in ("braket_sv", "braket_dm"):
-        return SimulatorBackend(_Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
+        return SimulatorBackend(Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
     if device.startswith("arn:"):
         from geoqae_braket.aws import backend_for, connect
 
@@ -71,51 +65,6 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
             subject.properties, subject, **parse_options(options, _EMULATOR_OPTIONS)
         )
     return lambda options: DeviceBackend(subject, **parse_options(options, {}))
-
-
-class _Engine(SimulatorEngine):
-    max_built_gates = _MAX_BUILT_GATES
-    seconds_per_gate = 1e-3
-    takes_wide_gates = False  # both simulators misapply some gates with two controls
-    lock = LOCK
-
-    def __init__(self, device: str) -> None:
-        self._device = device
-        self.mixed = device == "braket_dm"
-
-    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
-        return writing.instructions(gates, gate_error)
-
-    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
-        return np.asarray(writing.plain_circuit(operations, width).to_unitary())
-
-    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
-        matrices = operation.operator.to_matrix()
-        return matrices if isinstance(operation.operator, Noise) else [matrices], [
-            int(q) for q in operation.target
-        ]
-
-    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
-        if len(matrices) == 1:
-            return default_simulator.gate_operations.Unitary(range(width), matrices[0])
-        return default_simulator.noise_operations.Kraus(range(width), matrices)
-
-    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
-        if not operations or isinstance(operations[0], Instruction):
-            # All qubits are asked for: given some in another order, Braket permutes them wrongly.
-            circuit = writing.plain_circuit(operations, width).probability()
-            if self.mixed:  # with no channel at all, it would warn
-                circuit.bit_flip(0, 0.0)
-            result = LocalSimulator(self._device).run(circuit, shots=0).result()
-            return np.asarray(result.values[0])
-        # A fused matrix goes straight to the simulator's core: as OpenQASM text, nine qubits'
-        # worth would take a minute to parse, and a channel may have only two.
-        if self.mixed:
-            simulation = default_simulator.DensityMatrixSimulation(width, 0)
-        else:
-            simulation = default_simulator.StateVectorSimulation(width, 0, 1)
-        simulation.evolve(list(operations))
-        return np.asarray(simulation.probabilities)
 
 
 class DeviceBackend(DirectBackend):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from braket.circuits import Circuit, Instruction, gates, noises
+from braket.circuits import Circuit, Instruction, gates
 
 from geoqae.adapter import Gate, NativeCircuit, NativeGate
 
@@ -21,14 +21,9 @@ _NATIVE = {
 }
 
 
-def instructions(circuit: Sequence[Gate], gate_error: float = 0.0) -> list[Any]:
-    """The instructions for gates of one or two qubits, with a channel after each of the latter."""
-    written = []
-    for gate in circuit:
-        written.append(_instruction(gate))
-        if gate_error and len(gate.qubits) == 2:
-            written.append(Instruction(noises.TwoQubitDepolarizing(gate_error), gate.qubits))
-    return written
+def instructions(circuit: Sequence[Gate]) -> list[Any]:
+    """The instructions for gates of one or two qubits."""
+    return [_instruction(gate) for gate in circuit]
 
 
 def _instruction(gate: Gate) -> Any:

@@ -2,21 +2,16 @@
 
 import importlib.util
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import cirq
-import numpy as np
 
 from geoqae import Backend, Capabilities, DirectBackend, Problem
 from geoqae.adapter import (
     SIMULATOR_OPTIONS,
     TARGET_OPTIONS,
-    Floats,
-    Gate,
-    Matrix,
     SimulatorBackend,
-    SimulatorEngine,
     billing_of,
     count_hits,
     max_simulated_qubits,
@@ -27,6 +22,7 @@ from geoqae.adapter import (
     unknown_name,
 )
 from geoqae_cirq import ADAPTER, writing
+from geoqae_cirq.simulators import Engine, QsimEngine
 
 _ENGINE_OPTIONS = {**TARGET_OPTIONS, "config": str, "run": str, "snapshot": str}
 
@@ -35,8 +31,12 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
     service, _, target = device.partition("/")
     if device in ("simulator", "density_matrix"):
         return SimulatorBackend(
-            _Engine(device == "density_matrix"), **parse_options(options, SIMULATOR_OPTIONS)
+            Engine(device == "density_matrix"), **parse_options(options, SIMULATOR_OPTIONS)
         )
+    if device == "qsim":
+        if importlib.util.find_spec("qsimcirq") is None:
+            raise missing_extra("qsimcirq", "qsim")
+        return SimulatorBackend(QsimEngine(), **parse_options(options, SIMULATOR_OPTIONS))
     if device in ("willow_pink", "weber"):
         chosen = parse_options(options, {**TARGET_OPTIONS, "fuse": bool})
         virtual: Backend = _vendor("google").VirtualProcessor(device, **chosen)
@@ -83,40 +83,6 @@ def _vendor(name: str) -> Any:
         if importlib.util.find_spec(module) is None:
             raise missing_extra(module, "cirq")
     return importlib.import_module(f"geoqae_cirq.{name}")
-
-
-class _Engine(SimulatorEngine):
-    def __init__(self, mixed: bool) -> None:
-        self.mixed = mixed
-
-    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
-        return writing.operations(gates, gate_error)
-
-    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
-        qubits = cirq.LineQubit.range(width)
-        return np.asarray(
-            cirq.Circuit(operations).unitary(qubits, qubits_that_should_be_present=qubits)
-        )
-
-    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
-        return cirq.kraus(operation), [qubit.x for qubit in operation.qubits]
-
-    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
-        gate = (
-            writing.matrix_gate(matrices[0]) if len(matrices) == 1 else cirq.KrausChannel(matrices)
-        )
-        return gate.on(*cirq.LineQubit.range(width))
-
-    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
-        # The default of single precision drifts by 5e-5 at depth 1,688.
-        kind = cirq.DensityMatrixSimulator if self.mixed else cirq.Simulator
-        simulator = kind(dtype=np.complex128, split_untangled_states=False)
-        result = simulator.simulate(
-            cirq.Circuit(operations), qubit_order=cirq.LineQubit.range(width)
-        )
-        if self.mixed:
-            return np.asarray(result.final_density_matrix.diagonal().real)
-        return np.asarray(np.abs(result.final_state_vector) ** 2)
 
 
 class SamplerBackend(DirectBackend):

@@ -2,20 +2,15 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import pennylane as qp
 
 from geoqae import Backend, Capabilities, DirectBackend, InputError, Problem
 from geoqae.adapter import (
     SIMULATOR_OPTIONS,
-    Floats,
-    Gate,
-    Matrix,
     SimulatorBackend,
-    SimulatorEngine,
     billing_of,
     brief,
     count_hits,
@@ -26,6 +21,7 @@ from geoqae.adapter import (
     unknown_name,
 )
 from geoqae_pennylane import LOCK, writing
+from geoqae_pennylane.simulators import Engine
 
 _SIMULATORS = (
     "default.qubit",
@@ -48,7 +44,7 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
     if device not in installed:
         raise unknown_name("PennyLane device", device, installed)
     if device in _SIMULATORS:
-        return SimulatorBackend(_Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
+        return SimulatorBackend(Engine(device), **parse_options(options, SIMULATOR_OPTIONS))
     for name in options.keys() & {"wires", "shots"}:
         raise InputError(f"geoqae sets {name} itself: leave that option out.")
     keywords = _DEFAULTS.get(device, {}) | {name: _value(text) for name, text in options.items()}
@@ -82,38 +78,6 @@ def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
         return DeviceBackend(lambda width: subject, getattr(subject, "short_name", subject.name))
 
     return wrap
-
-
-class _Engine(SimulatorEngine):
-    """It keeps the default `matrix`: qp.matrix widens each gate to all wires, at 8^width a gate."""
-
-    lock = LOCK
-
-    def __init__(self, device: str) -> None:
-        self._device = device
-        self.mixed = device == "default.mixed"
-
-    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
-        return writing.operations(gates, gate_error=gate_error)
-
-    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
-        is_channel = isinstance(operation, qp.operation.Channel)
-        return operation.kraus_matrices() if is_channel else [operation.matrix()], list(
-            operation.wires
-        )
-
-    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
-        with qp.QueuingManager.stop_recording():
-            if len(matrices) == 1:
-                return qp.QubitUnitary(matrices[0], range(width))
-            return qp.QubitChannel(matrices, range(width))
-
-    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
-        with qp.QueuingManager.stop_recording():
-            # The identities fix the wires' order, and keep idle ones.
-            idle = [qp.Identity(wire) for wire in range(width)]
-            tape = qp.tape.QuantumScript([*idle, *operations], [qp.probs(wires=range(width))])
-            return np.asarray(qp.device(self._device, wires=width).execute(tape), dtype=float)
 
 
 class DeviceBackend(DirectBackend):

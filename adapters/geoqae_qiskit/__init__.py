@@ -7,6 +7,7 @@ ADAPTER = Adapter(
     "qiskit",
     {
         "statevector": "Qiskit's Statevector simulator",
+        "aer": "Qiskit Aer's state-vector simulator (needs the extra aer)",
         "ibm/NAME": "a processor of IBM's, such as ibm/ibm_fez (paid; needs the extra ibm)",
     },
 )

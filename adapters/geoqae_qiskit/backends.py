@@ -1,24 +1,17 @@
 """Qiskit's simulator, and users' own samplers."""
 
 import importlib.util
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-from qiskit import QuantumCircuit, primitives, qasm3
-from qiskit.circuit import library
-from qiskit.quantum_info import Operator, Statevector
+from qiskit import primitives, qasm3
 
 from geoqae import Backend, Capabilities, DirectBackend, InputError, Job, NotAcceptedError, Problem
 from geoqae.adapter import (
     SIMULATOR_OPTIONS,
     TARGET_OPTIONS,
-    Floats,
-    Gate,
-    Matrix,
     NativeCompiler,
     SimulatorBackend,
-    SimulatorEngine,
     billing_of,
     brief,
     count_hits,
@@ -31,6 +24,7 @@ from geoqae.adapter import (
     unknown_name,
 )
 from geoqae_qiskit import ADAPTER, writing
+from geoqae_qiskit.simulators import AerEngine, Engine
 from geoqae_qiskit.targets import read_target
 
 _IBM_OPTIONS = {**TARGET_OPTIONS, "price_per_second": number_option(0, 1e6)}
@@ -44,9 +38,13 @@ def make_backend(device: str, options: Mapping[str, Any]) -> Backend:
         from geoqae_qiskit.ibm import connect
 
         return connect(name, **parse_options(options, _IBM_OPTIONS))
+    if device == "aer":
+        if importlib.util.find_spec("qiskit_aer") is None:
+            raise missing_extra("qiskit_aer", "aer")
+        return SimulatorBackend(AerEngine(), **parse_options(options, SIMULATOR_OPTIONS))
     if device != "statevector":
         raise unknown_name("Qiskit device", device, ADAPTER.devices)
-    return SimulatorBackend(_Engine(), **parse_options(options, SIMULATOR_OPTIONS))
+    return SimulatorBackend(Engine(), **parse_options(options, SIMULATOR_OPTIONS))
 
 
 def wrap_device(subject: Any) -> Callable[[Mapping[str, Any]], Backend] | None:
@@ -69,29 +67,6 @@ def _device_of(sampler: Any) -> Any:
     if device is None:
         return getattr(sampler, "_backend", None)
     return device() if callable(device) else device
-
-
-class _Engine(SimulatorEngine):
-    def translate(self, gates: Sequence[Gate], gate_error: float) -> list[Any]:
-        return writing.operations(gates)
-
-    def matrix(self, operations: Sequence[Any], width: int) -> Matrix:
-        circuit = QuantumCircuit(width)
-        for operation in operations:
-            circuit.append(*operation)
-        return np.asarray(Operator(circuit).reverse_qargs().data)
-
-    def kraus(self, operation: Any) -> tuple[Iterable[Matrix], Sequence[int]]:
-        return [Operator(operation[0]).data], operation[1][::-1]
-
-    def from_kraus(self, matrices: Sequence[Matrix], width: int) -> Any:
-        return library.UnitaryGate(matrices[0], check_input=False), list(reversed(range(width)))
-
-    def probabilities(self, operations: Sequence[Any], width: int) -> Floats:
-        state = Statevector.from_int(0, (2,) * width)
-        for instruction, qubits in operations:
-            state = state.evolve(instruction, qubits)
-        return np.asarray(state.reverse_qargs().probabilities())
 
 
 class SamplerBackend(DirectBackend):

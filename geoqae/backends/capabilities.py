@@ -45,6 +45,8 @@ class Capabilities:
         min_price_per_circuit: The least dollars for one circuit's shots.
         gates_per_job: The most gates in all circuits of one job.
         warning: Why jobs may wait or fail just now, as when the device is offline. Plans show it.
+        carries_state: Whether its simulation goes on from one rung to the next, so that a ladder
+            takes only as long as its deepest rung.
     """
 
     kind: Kind = "external"
@@ -73,6 +75,7 @@ class Capabilities:
     min_price_per_circuit: float = 0.0
     gates_per_job: int | None = None
     warning: str = ""
+    carries_state: bool = False
 
     @property
     def priced(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.protocol import Job
-from geoqae.backends.simulators.simulator import SECONDS_PER_GATE, gate_seconds
+from geoqae.backends.simulators.engine import Speed
 from geoqae.circuits.formats.synthesis import TRANSPILER_LOCK
 from geoqae.circuits.problem import Problem
 from geoqae.compilation.compiler import Compiled, check_length, compile_problem
@@ -18,6 +18,7 @@ from geoqae.compilation.twirling import readout_flips
 
 # Beyond this a request no longer fits what services accept, whatever their gate limit.
 _MAX_BUILT_GATES = 200_000
+_EMULATOR_SPEED = Speed(call=3e-5, gate=5e-10)  # for each native gate, with its noise
 
 _compile = lru_cache(maxsize=64)(compile_problem)
 
@@ -96,7 +97,7 @@ class NativeCompiler:
             }
         if fields.get("kind") == "emulator":  # a density matrix meets each gate and its noise
             width = len(self.compiled(problem).sites)
-            each = gate_seconds(width, True, SECONDS_PER_GATE)
+            each = _EMULATOR_SPEED.of_gate(2 * width)
             fields["simulation_seconds"] = (
                 each * len(gates[0]),
                 each * (len(gates[1]) - len(gates[0])),

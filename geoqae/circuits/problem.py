@@ -101,6 +101,8 @@ class Problem:
         return hashlib.sha256(json.dumps(encode(self)).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
+        if self is other:  # a long circuit's fingerprint takes a while
+            return True
         return isinstance(other, Problem) and self._fingerprint == other._fingerprint
 
     def __hash__(self) -> int:

@@ -36,7 +36,9 @@ def evolve(state: Matrix, operations: Iterable[Operation]) -> Matrix:
 
 
 def _control(state: Matrix, gate: Gate) -> None:
-    where = tuple(slice(1, 2) if axis in gate.controls else slice(2) for axis in range(state.ndim))
+    where = tuple(
+        slice(1, 2) if axis in gate.controls else slice(None) for axis in range(state.ndim)
+    )
     state[where] = apply_matrix(state[where], gate.matrix, gate.targets)
 
 

@@ -145,8 +145,12 @@ def pooled_shares(shares: Iterable[Share]) -> list[Share]:
 
 def local_seconds(batches: Iterable[Batch], fleet: Fleet) -> float:
     """Roughly how long this machine computes for these jobs."""
+    depths: dict[str, list[int]] = defaultdict(list)
+    for batch in batches:
+        depths[batch.device] += batch.depths
     total = 0.0
-    for name, depths, _ in batches:
+    for name, circuits in depths.items():
         if rates := fleet[name].simulation_seconds:
-            total += rates[0] * len(depths) + rates[1] * sum(depths)
+            run = [max(circuits)] if fleet[name].carries_state else circuits
+            total += rates[0] * len(run) + rates[1] * sum(run)
     return total

@@ -142,7 +142,7 @@ def test_limits_are_refused_before_any_work():
             gq.InputError, match=r"45 qubits, over the limit of \d+ .* memory: use fewer"
         ):
             gq.estimate(gq.Problem(wide, [0]), spec)
-    with pytest.raises(gq.InputError, match=r"over the limit of 1,000,000 .* set max_depth"):
+    with pytest.raises(gq.InputError, match=r"over the limit of 16,777,216 .* set max_depth"):
         gq.estimate(example(), "cirq:simulator,fuse=false", epsilon=1e-7)
 
 
