@@ -6,11 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from geoqae._validation import Floats, Matrix
 from geoqae.backends.native_compiler import NativeCompiler
 from geoqae.backends.protocol import ExactBackend
+from geoqae.backends.simulators.pauli_transfer import Channel, outcome_distribution, transfer_matrix
 from geoqae.circuits.problem import Problem
-from geoqae.circuits.simulation import apply_channels, marginal, superoperator, zero_state
 from geoqae.compilation.native_gates import NativeCircuit, NativeGate
 
-Channels = list[tuple[Matrix, Sequence[int]]]  # superoperators, and the device's qubits
 KrausChannels = list[tuple[Sequence[Matrix], Sequence[int]]]
 
 
@@ -21,12 +20,12 @@ class EmulatorBackend(ExactBackend):
     on the gates' angles. With `fuse` off, every circuit goes through the vendor's emulator.
     """
 
-    MAX_QUBITS = 10  # a density matrix of 16 MB, which takes seconds an iterate
+    MAX_QUBITS = 10  # a state of 8 MB, which takes a tenth of a second an iterate
 
     def __init__(self, compiler: NativeCompiler, fuse: bool) -> None:
         self.compiler = compiler
         self._fuse = fuse
-        self._noise: dict[object, Channels] = {}
+        self._noise: dict[object, list[Channel]] = {}
 
     @abstractmethod
     def layers(self, circuit: NativeCircuit) -> list[list[NativeGate]]:
@@ -57,41 +56,21 @@ class EmulatorBackend(ExactBackend):
 
     def outcomes(self, circuit: NativeCircuit) -> Floats:
         """The exact distribution of the circuit's readings."""
-        qubits = sorted({qubit for gate in circuit.gates for qubit in gate.qubits})
-        axis = {qubit: index for index, qubit in enumerate(qubits)}
-        width = len(qubits)
-        channels = (
-            (matrix, [axis[qubit] for qubit in sites])
-            for matrix, sites in self._channels(circuit, qubits)
-        )
-        density = apply_channels(zero_state(2 * width), width, channels)
-        diagonal = density.reshape(2**width, -1).diagonal().real
-        return marginal(diagonal, [axis[qubit] for qubit in circuit.measured])
+        return outcome_distribution(self._channels(circuit), circuit.measured)
 
-    def _channels(
-        self, circuit: NativeCircuit, qubits: list[int]
-    ) -> Iterator[tuple[Matrix, Sequence[int]]]:
+    def _channels(self, circuit: NativeCircuit) -> Iterator[Channel]:
+        qubits = sorted({qubit for gate in circuit.gates for qubit in gate.qubits})
         for layer in self.layers(circuit):
-            for gate in layer:
-                matrix = gate.matrix
-                both = matrix[:, None, :, None] * matrix.conj()[:, None]  # faster than np.kron
-                yield both.reshape(matrix.size, -1), gate.qubits
+            yield from (Channel(transfer_matrix([gate.matrix]), gate.qubits) for gate in layer)
             key = tuple(gate[:2] for gate in layer), *qubits
             if key not in self._noise:
-                self._noise[key] = _merged(self.noise_after(layer, qubits))
+                self._noise[key] = _from_kraus(self.noise_after(layer, qubits))
             yield from self._noise[key]
         readout = "readout", tuple(circuit.measured), *qubits
         if readout not in self._noise:
-            self._noise[readout] = _merged(self.readout_noise(circuit.measured, qubits))
+            self._noise[readout] = _from_kraus(self.readout_noise(circuit.measured, qubits))
         yield from self._noise[readout]
 
 
-def _merged(channels: KrausChannels) -> Channels:
-    """Superoperators, with neighbours that act on the same qubits multiplied out."""
-    merged: Channels = []
-    for kraus, qubits in channels:
-        matrix = superoperator(kraus)
-        if merged and list(merged[-1][1]) == list(qubits):
-            matrix = matrix @ merged.pop()[0]
-        merged.append((matrix, qubits))
-    return merged
+def _from_kraus(channels: KrausChannels) -> list[Channel]:
+    return [Channel(transfer_matrix(kraus), tuple(qubits)) for kraus, qubits in channels]
