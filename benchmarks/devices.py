@@ -1,6 +1,7 @@
 """Two-qubit gates against Qiskit's Grover operator, twirling, and the emulators' fast path."""
 
 import math
+import sys
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -8,6 +9,7 @@ from qiskit.circuit.library import grover_operator
 from scipy.optimize import least_squares
 
 import geoqae as gq
+from geoqae.adapter import NativeCompiler
 from timing import EXAMPLE, seconds
 
 # isort: split
@@ -35,35 +37,50 @@ def problems():
     return two, three, four, five
 
 
+def qiskits(circuit, target, spares, gate):
+    """The two-qubit gates and the qubits of Qiskit's iterate, at the best of five seeds.
+
+    It may route over the whole device, and need not undo its permutation.
+    """
+    width = circuit.num_qubits
+    oracle = QuantumCircuit(width)
+    oracle.z(width - 1)
+    iterate = QuantumCircuit(width + spares).compose(grover_operator(oracle, circuit), range(width))
+    edges = [list(edge) for pair in target.usable_edges for edge in (pair, pair[::-1])]
+    found = []
+    for seed in range(5):
+        compiled = transpile(
+            iterate,
+            basis_gates=["u", gate],
+            coupling_map=edges,
+            optimization_level=3,
+            seed_transpiler=seed,
+            qubits_initially_zero=spares > 0,
+        )
+        used = {qubit for instruction in compiled.data for qubit in instruction.qubits}
+        found.append((compiled.num_nonlocal_gates(), len(used)))
+    return min(found)
+
+
 def gates():
-    """Qiskit gets the best of five seeds, and need not undo its permutation."""
+    """Both sides get the same spare qubits. On the IonQ-style target, Qiskit may use RZZ."""
     for spec in ("braket:ionq-style", "braket:rigetti-style", "cirq:willow_pink"):
-        backend = gq.backend(spec)
-        edges = [
-            list(edge)
-            for pair in backend.compiler.target.usable_edges
-            for edge in (pair, pair[::-1])
-        ]
-        for circuit in problems():
-            width = circuit.num_qubits
-            oracle = QuantumCircuit(width)
-            oracle.z(width - 1)
-            theirs = {
-                gate: min(
-                    transpile(
-                        grover_operator(oracle, circuit),
-                        basis_gates=["u", gate],
-                        coupling_map=edges,
-                        optimization_level=3,
-                        seed_transpiler=seed,
-                        qubits_initially_zero=False,
-                    ).num_nonlocal_gates()
-                    for seed in range(5)
+        target = gq.backend(spec).compiler.target
+        bases = ["cz", "rzz"] if "ionq" in spec else ["cz"]
+        for most_spares in (0, 3):
+            cells = []
+            for circuit in problems():
+                width = circuit.num_qubits
+                compiler = NativeCompiler(target, max_width=width + most_spares)
+                compiled = compiler.compiled(gq.Problem(circuit, [width - 1]))
+                ours = sum(len(gate.qubits) == 2 for gate in compiled.block), len(compiled.sites)
+                theirs = min(
+                    qiskits(circuit, target, spares, gate)
+                    for gate in bases
+                    for spares in range(most_spares + 1)
                 )
-                for gate in (["cz", "rzz"] if "ionq" in spec else ["cz"])
-            }
-            ours = backend.capabilities(gq.Problem(circuit, [width - 1])).two_qubit_gates[1]
-            print(f"{spec}, {width} qubits: ours {ours}, Qiskit's {theirs}")
+                cells.append("{} ({}) / {} ({})".format(*ours, *theirs))
+            print(f"{spec}, up to {most_spares} spare qubits: {' | '.join(cells)}")
 
 
 def twirling():
@@ -102,6 +119,5 @@ def fast_path():
 
 
 if __name__ == "__main__":
-    gates()
-    twirling()
-    fast_path()
+    for name in sys.argv[1:] or ["gates", "twirling", "fast_path"]:
+        globals()[name]()

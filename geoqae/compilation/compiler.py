@@ -32,6 +32,7 @@ from geoqae.errors import ConversionError, InputError
 TOLERANCE = 1e-7  # on the distance between a compiled state and its source's
 MAX_CHECKED_QUBITS = 20
 MAX_GATES = 50_000
+_MOST_TRIES = 64
 _EFFORT = 6000  # in gates: the larger U is, the fewer candidates are tried
 
 
@@ -113,13 +114,12 @@ def _styles(width: int, room: int, all_to_all: bool) -> list[Style]:
     if width == 3 and not all_to_all:
         styles += [Style(3, on_line=True), Style(2)]
     elif width > 3:
-        ancillas = (
-            [Style(3)]
-            if all_to_all
-            else [Style(3), Style(3, True), Style(2), Style(2, False, True)]
-        )
-        styles = [*ancillas, Style(max(3, 2 * width - room)), *styles]
-    return list(dict.fromkeys(style for style in styles if 2 * width - style.core <= room))
+        spares = room - width
+        fewest_spares = Style(max(3, width - 2 * spares), in_threes=width > 4 and spares > 0)
+        routable = [Style(3), Style(3, on_line=True), Style(2), Style(2, as_tree=True)]
+        routable += [Style(4, on_line=True)] if spares < width - 3 else []
+        styles = [fewest_spares, *([] if all_to_all else routable), *styles]
+    return list(dict.fromkeys(style for style in styles if width + style.spares(width) <= room))
 
 
 def _candidates(source: Problem, router: Router, room: int, level: int) -> Iterator[_Candidate]:
@@ -128,9 +128,7 @@ def _candidates(source: Problem, router: Router, room: int, level: int) -> Itera
     gates = synthesise(source.circuit.operations, width, level)
     styles = _styles(width, room, router.all_to_all)
     rng = np.random.default_rng(0)
-    tries = (
-        1 if width <= 2 else max(len(styles), min(16 * len(styles), _EFFORT // (len(gates) + 30)))
-    )
+    tries = 1 if width <= 2 else max(len(styles), min(_MOST_TRIES, _EFFORT // (len(gates) + 30)))
     # A cut between gates on different pairs splits nothing that could have been merged.
     pairs = [(i, set(gate.qubits)) for i, gate in enumerate(gates) if len(gate.qubits) == 2]
     cuts = [i for (_, before), (i, after) in itertools.pairwise(pairs) if before != after]
@@ -144,7 +142,9 @@ def _candidates(source: Problem, router: Router, room: int, level: int) -> Itera
 
     for seed, style in zip(range(tries), itertools.cycle(styles)):
         order = rng.permutation(width).tolist()
-        total = 2 * width - style.core
+        if pairs and seed // len(styles) % 2 == 0:  # the centre can then merge with U's first gate
+            order.sort(key=lambda qubit: qubit in pairs[0][1])
+        total = width + style.spares(width)
         cut = len(gates) if width <= 2 else int(rng.choice(cuts or [0, len(gates)]))
         zero = reflect([dict.fromkeys(range(width), 0)], order, width, style)
         good = reflect(cubes, order, width, style)
