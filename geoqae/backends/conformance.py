@@ -8,6 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from scipy import special
+
 from geoqae.backends.capabilities import Capabilities
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.protocol import Job
@@ -19,6 +21,8 @@ from geoqae.counts.counts import Counts
 from geoqae.errors import BackendError, InputError
 
 _SHOTS = 400
+_FALSE_ALARM = 1e-9  # the chance that a right backend misses one side of one hit rate
+_SEEDS = 8  # that many jobs give equal counts by chance less often than that
 _FIFTH = Gate(rotation(Y, 2 * math.asin(math.sqrt(0.2))), (0,))
 
 
@@ -49,7 +53,7 @@ _CASES = [
 
 
 def check_backend(source: BackendSource, *, allow_paid: bool = False, timeout: float = 600) -> None:
-    """Runs about a dozen small jobs on a backend, and checks that it keeps the contract.
+    """Runs under twenty small jobs on a backend, and checks that it keeps the contract.
 
     Args:
         source: What `geoqae.backend` takes. Given a string, handles are also read by a second
@@ -63,21 +67,32 @@ def check_backend(source: BackendSource, *, allow_paid: bool = False, timeout: f
     >>> check_backend("model")
     """
     suite = _Suite(configure(source), configure(source), timeout)
-    failures = []
+    failures: dict[str, Exception] = {}
     if suite.limits(_CASES[0][1]).paid and not allow_paid:
         raise InputError("This backend is paid: pass allow_paid=True to buy the suite's shots.")
     for name, check in suite.checks():
         try:
             check()
         except Exception as error:
-            failures.append(f"{name}: {type(error).__name__}: {error}")
+            failures[name] = error
     if failures:
-        raise BackendError("The backend fails the conformance suite.\n" + "\n".join(failures))
+        lines = [f"{name}: {type(error).__name__}: {error}" for name, error in failures.items()]
+        tracebacks = ExceptionGroup("the failed checks", list(failures.values()))
+        raise BackendError(
+            "\n".join(["The backend fails the conformance suite.", *lines])
+        ) from tracebacks
 
 
 def _expect(condition: object, complaint: str) -> None:
     if not condition:
         raise BackendError(complaint)
+
+
+def _is_plausible(hits: int, shots: int, low: float, high: float) -> bool:
+    """Whether some hit rate in [low, high] could give these hits, by the exact binomial tails."""
+    as_few = special.bdtr(hits, shots, max(low, 0.0))
+    as_many = special.bdtrc(hits - 1, shots, min(high, 1.0)) if hits else 1.0
+    return bool(min(as_few, as_many) > _FALSE_ALARM)
 
 
 class _Suite:
@@ -144,8 +159,9 @@ class _Suite:
             eta = 0.03 if limits.eta is None else limits.eta
             faded = 1 - ((1 - eta) ** (2 * depth + 1) * (1 - limits.readout)) ** 2
             ends = exact, exact + faded * (problem.floor - exact)
-            slack = 5 * math.sqrt(max(end * (1 - end) for end in ends) / shots) + faded / 4 + 1e-9
-            if min(ends) - slack <= rate <= max(ends) + slack:
+            if _is_plausible(
+                int(counts.hits.sum()), int(shots), min(ends) - faded / 4, max(ends) + faded / 4
+            ):
                 return None
             return f"{name} gives {rate:.3f}, not {exact:.3f}"
 
@@ -155,7 +171,7 @@ class _Suite:
 
     def _seeds(self) -> None:
         problem = _CASES[0][1]
-        runs = [self._run(self._job(problem, (0,), seed)) for seed in range(5)]
+        runs = [self._run(self._job(problem, (0,), seed)) for seed in range(_SEEDS)]
         if runs[0].shots[0] >= 100:
             _expect(any(counts != runs[0] for counts in runs), "every job gives the same counts")
         if (

@@ -2,6 +2,8 @@
 
 import json
 import math
+import traceback
+from collections import Counter
 from pathlib import Path
 
 import cirq
@@ -9,6 +11,7 @@ import cirq_google
 import numpy as np
 import pennylane as qp
 import pytest
+from braket.default_simulator import StateVectorSimulation
 from braket.devices import LocalSimulator
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
@@ -80,12 +83,50 @@ OWN = {
 
 
 @pytest.mark.parametrize("name", OWN)
-def test_users_own_objects(name):
+def test_users_own_objects(name, monkeypatch):
+    # Braket's simulator takes no seed. Its circuits run in any order, so each has its own numbers.
+    draws = Counter()
+
+    def seeded_draws(probabilities, shots):
+        key = (shots, *(np.asarray(probabilities) * 1e6).round().astype(int).tolist())
+        draws[key] += 1
+        rng = np.random.default_rng([draws[key], *key])
+        return rng.choice(len(probabilities), shots, p=probabilities)
+
+    monkeypatch.setattr(
+        StateVectorSimulation,
+        "retrieve_samples",
+        lambda self: seeded_draws(self.probabilities, self._shots),
+    )
     device = OWN[name]()
     gq.check_backend(device)
     result = gq.estimate(example(), [device], schedule=gq.Schedule([0, 1, 2, 4], [200] * 4), seed=1)
     assert near(result, 0.31)
     assert result.counts.shots.sum() == 800
+
+
+def test_the_conformance_suite_allows_for_chance_and_keeps_tracebacks():
+    class Lucky(gq.DirectBackend):
+        """Where 4.3 hits are expected it has 16, which chance gives once in 100,000 runs."""
+
+        def capabilities(self, problem):
+            return gq.Capabilities(kind="model", eta=0, circuits_per_job=1)
+
+        def sample(self, problem, depth, shots, seed):
+            return (
+                (shots, 16)
+                if depth == 3
+                else gq.backend("model").sample(problem, depth, shots, seed)
+            )
+
+    class Broken(Lucky):
+        def sample(self, problem, depth, shots, seed):
+            raise KeyError("deep inside")
+
+    gq.check_backend(Lucky())
+    with pytest.raises(gq.BackendError) as caught:
+        gq.check_backend(Broken())
+    assert "in sample" in "".join(traceback.format_exception(caught.value))
 
 
 def test_a_users_object_is_what_runs():
