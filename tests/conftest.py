@@ -60,6 +60,12 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def silent_compilation(monkeypatch):
+    """Which test compiles a kernel depends on their order."""
+    monkeypatch.setattr("geoqae.inference._jit.announce_compiling", lambda afterwards: None)
+
+
 @pytest.fixture
 def quick_retries(monkeypatch):
     monkeypatch.setattr("geoqae.runs.dispatch.job_driver.BACKOFF_SECONDS", 0.005)

@@ -1,5 +1,6 @@
 """The command line: arguments in, text or JSON out. Commands import late, to start fast."""
 
+import gc
 import io
 import json
 import sys
@@ -11,6 +12,8 @@ from geoqae._text import brief, printable
 from geoqae.cli import fit_commands, other_commands, run_commands
 from geoqae.cli.commands import as_command
 from geoqae.errors import GeoqaeError, InputError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     help="Quantum amplitude estimation across frameworks and devices.",
@@ -65,4 +68,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no η
             stream.reconfigure(errors="replace")
-    sys.exit(execute(sys.argv[1:]))
+    # Imports make a million objects that live to the end. Searching them for garbage again and
+    # again, and once more at exit, takes a quarter of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

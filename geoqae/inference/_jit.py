@@ -2,25 +2,60 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar, cast
+from functools import cache
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 _LEAST_FOR_THREADS = 64  # fewer fits than this take less time than starting a pool
 _SLICES_PER_CORE = 4  # so that a core with slow trials does not hold up the rest
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compiles a function that runs without the GIL."""
+    """Compiles a function that runs without the GIL, and keeps its code on disk."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     try:
-        compiled = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        compiled._cache = _KeptCode(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+        compiled._cache = _NothingKept()
     return cast(_Function, compiled)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel that only other kernels may call. It compiles sooner, with no way in from Python."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class _KeptCode(caching.FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first set up its whole compiler, which takes longer than a fit.
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            if (code := self._load_overload(signature, context)) is not None:
+                return code
+        announce_compiling("They are kept for later runs.")
+        return None
+
+
+class _NothingKept(caching.NullCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> None:
+        announce_compiling(
+            "They cannot be kept, since neither geoqae's folder nor your cache folder is writable: "
+            "set NUMBA_CACHE_DIR to a folder that is."
+        )
+
+
+@cache
+def announce_compiling(afterwards: str) -> None:
+    print(f"geoqae: compiling kernels, which takes some seconds. {afterwards}", file=sys.stderr)
 
 
 def cores() -> int:

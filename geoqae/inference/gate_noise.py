@@ -24,7 +24,7 @@ import math
 import numpy as np
 
 from geoqae._validation import Floats
-from geoqae.inference._jit import kernel
+from geoqae.inference._jit import inner_kernel, kernel
 from geoqae.inference.likelihood import QUARTER_TURN, TINY, rung_deficit
 from geoqae.inference.search.noise_bounds import (
     FLOOR,
@@ -61,7 +61,7 @@ _GOLDEN_STEPS = 9  # these leave the rate within 3%
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@kernel
+@inner_kernel
 def fill_shapes(
     shapes: Floats, calls: float, theta: float, rate: float, noise: Floats
 ) -> tuple[float, float, float, float]:
@@ -102,7 +102,7 @@ def fill_shapes(
     return floor + swing, between_depths, (errors * swing) ** 2, instance
 
 
-@kernel
+@inner_kernel
 def _residual_misfit(gram: Floats, projected: Floats, squares: float) -> tuple[float, float]:
     """rᵀC⁻¹r and log det C by Woodbury's identity. `gram` becomes its Cholesky factor."""
     determinant = 1.0

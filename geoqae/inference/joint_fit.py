@@ -88,8 +88,9 @@ class JointFit:
         ladder = np.concatenate([device.ladder for device in searched])
         hits = np.concatenate([device.hits for device in searched])
         starts = np.cumsum([0, *(len(device.hits) for device in devices)])
-        self._arrays = ladder, hits, starts, np.array([device.row for device in searched])
         free = any(device.noise.parameters for device in searched)
+        rows = np.array([device.row for device in searched]) if free else None
+        self._arrays = ladder, hits, starts, rows
         cost = _UNKNOWN_NOISE_COST if free else 1
         steps = int(np.clip(_RUNG_VISITS / cost / len(hits), _LEAST_STEPS, _MOST_STEPS / cost))
         self.posterior = Posterior.from_cells(*find_cells(*self._arrays, span, _RESOLUTION, steps))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geoqae._validation import Floats
-from geoqae.inference._jit import kernel
+from geoqae.inference._jit import inner_kernel, kernel
 
 CALLS, SHOTS, VISIBILITY, HIT_BASE, MISS_BASE = range(5)
 QUARTER_TURN = math.pi / 2
@@ -56,7 +56,7 @@ def rung_information(ladder: Floats, theta: ArrayLike) -> Floats:
     return information
 
 
-@kernel
+@inner_kernel
 def peak_information(
     calls: float, shots: float, visibility: float, hit: float, miss: float
 ) -> float:
@@ -75,7 +75,7 @@ def ladder_information(ladder: Floats) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def fringe(phase: float) -> tuple[float, float]:
     """sin² and cos² of `phase` quarter turns, each accurate near its own zero."""
     nearest = int(phase + 0.5)
@@ -83,7 +83,7 @@ def fringe(phase: float) -> tuple[float, float]:
     return (1 - small, small) if nearest & 1 else (small, 1 - small)
 
 
-@kernel
+@inner_kernel
 def fringe_range(start: float, end: float) -> tuple[float, float, float, float]:
     """The least and greatest sin², then the least and greatest cos², between two phases."""
     extrema = int(end) - int(start)
@@ -100,7 +100,7 @@ def fringe_range(start: float, end: float) -> tuple[float, float, float, float]:
     return 0.0, sin_high, cos_low, 1.0
 
 
-@kernel
+@inner_kernel
 def rung_deficit(shots: float, hits: float, hit: float, miss: float) -> float:
     """Half the binomial deviance of one rung."""
     total = 0.0
@@ -111,7 +111,7 @@ def rung_deficit(shots: float, hits: float, hit: float, miss: float) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def least_rung_deficit(shots: float, hits: float, most_hit: float, most_miss: float) -> float:
     """The least deficit of a rung whose P(hit) and P(miss) reach at most the given values."""
     if hits > shots * most_hit:
@@ -133,7 +133,7 @@ def deficit_at(ladder: Floats, hits: Floats, x: float) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def least_deficit(ladder: Floats, hits: Floats, low: float, high: float, enough: float) -> float:
     """A lower bound on the deficit in [low, high]. It stops adding once it passes `enough`."""
     total = 0.0

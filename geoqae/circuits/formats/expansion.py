@@ -5,8 +5,6 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from openqasm3 import ast
-
 from geoqae.errors import InputError
 
 MAX_GATES = 3_000_000  # about what the largest file holds when it is written out
@@ -65,6 +63,8 @@ def check_version_2(text: str) -> None:
 
 def check_version_3(program: Any) -> None:
     """The same for a syntax tree. Definitions count even if unused, as the importer builds them."""
+    from openqasm3 import ast  # slow to load, and version 2 does not need it
+
     gates = _Definitions()
     registers: dict[str, int] = {}
 
@@ -93,6 +93,8 @@ def check_version_3(program: Any) -> None:
 
 
 def _passes(values: Any) -> int:
+    from openqasm3 import ast
+
     if not isinstance(values, ast.RangeDefinition):
         return len(getattr(values, "values", [None]))
     start, end, step = map(integer_value, (values.start, values.end, values.step))
@@ -101,6 +103,8 @@ def _passes(values: Any) -> int:
 
 def integer_value(expression: Any) -> int | None:
     """The value of an expression in whole numbers alone; None for any other."""
+    from openqasm3 import ast
+
     if isinstance(expression, ast.IntegerLiteral):
         return int(expression.value)
     if isinstance(expression, ast.UnaryExpression) and expression.op.name == "-":

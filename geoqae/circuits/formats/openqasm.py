@@ -7,12 +7,11 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-import qiskit_qasm3_import
 from qiskit import qasm2
 
 from geoqae._text import PathLike, brief, read_text
 from geoqae.circuits.builder import CircuitBuilder
-from geoqae.circuits.formats import expansion, known_gates, syntax_tree
+from geoqae.circuits.formats import expansion, known_gates
 from geoqae.circuits.formats.dialects import (
     apply_result_pragmas,
     blank_comments,
@@ -105,6 +104,10 @@ def _with_includes(text: str, folder: Path, seen: set[str]) -> str:
 
 
 def _load_3(text: str, doubts: list[str]) -> Any:
+    import qiskit_qasm3_import  # its parser is slow to load, and version 2 does not need it
+
+    from geoqae.circuits.formats import syntax_tree
+
     program = syntax_tree.parse(standard_qasm3(text))
     expansion.check_version_3(program)
     if re.search(r"\d[\s)]*/[\s(-]*\d", text):  # the walk would slow a long file down

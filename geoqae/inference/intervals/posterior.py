@@ -9,7 +9,6 @@ import numpy as np
 
 from geoqae._validation import Floats
 from geoqae.inference.likelihood import QUARTER_TURN, ladder_information
-from geoqae.inference.noise import Noise
 from geoqae.inference.search.likelihood_cells import find_cells
 
 WINDOW_SIGMAS = 2.8  # Labib, Sec. VIII
@@ -107,9 +106,8 @@ class Posterior:
 def window_centre(ladder: Floats, hits: Floats) -> float:
     """The x whose window of ±2.8σ holds most likelihood (Labib, Sec. VIII)."""
     starts = np.array([0, len(ladder)])
-    known = np.array([Noise(0.0).row(0.5)])
     posterior = Posterior.from_cells(
-        *find_cells(ladder, hits, starts, known, (0.0, 1.0), _WINDOW_RESOLUTION, _WINDOW_STEPS)
+        *find_cells(ladder, hits, starts, None, (0.0, 1.0), _WINDOW_RESOLUTION, _WINDOW_STEPS)
     )
     reach = WINDOW_SIGMAS / math.sqrt(ladder_information(ladder) + 1e-9) / QUARTER_TURN
     centres = np.concatenate([posterior.middles, posterior.lows])

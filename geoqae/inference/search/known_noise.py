@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from geoqae._validation import Floats
-from geoqae.inference._jit import kernel
+from geoqae.inference._jit import inner_kernel, kernel
 from geoqae.inference.likelihood import (
     CALLS,
     HIT_BASE,
@@ -43,7 +43,7 @@ _NEAR_END = 1e-2
 Interval = tuple[float, float, float, float]  # bound on the deficit, width, low, high
 
 
-@kernel
+@inner_kernel
 def _log_curvature(base: float, visibility: float, level: float) -> float:
     """−(d/dφ)² log(base + V·level) / 2, where `level` is sin²φ or cos²φ.
 
@@ -54,7 +54,7 @@ def _log_curvature(base: float, visibility: float, level: float) -> float:
     return visibility * (level * (2 * base + visibility) - base) / total**2
 
 
-@kernel
+@inner_kernel
 def _derivatives(ladder: Floats, hits: Floats, x: float) -> tuple[float, float, float]:
     """The deficit at x, its slope and its curvature."""
     value = slope = curvature = 0.0
@@ -77,7 +77,7 @@ def _derivatives(ladder: Floats, hits: Floats, x: float) -> tuple[float, float, 
     return value, math.pi * slope, 2 * QUARTER_TURN**2 * curvature
 
 
-@kernel
+@inner_kernel
 def _singularity(ladder: Floats, hits: Floats, low: float, high: float) -> float:
     """A point inside the interval where the counts are impossible, or −1."""
     for j in range(len(hits) - 1, -1, -1):
@@ -93,7 +93,7 @@ def _singularity(ladder: Floats, hits: Floats, low: float, high: float) -> float
     return -1.0
 
 
-@kernel
+@inner_kernel
 def _least_curvature(ladder: Floats, hits: Floats, low: float, high: float) -> float:
     """A lower bound on the deficit's curvature in an interval that holds no singularity."""
     total = 0.0
@@ -121,7 +121,7 @@ def _least_curvature(ladder: Floats, hits: Floats, low: float, high: float) -> f
     return 2 * QUARTER_TURN**2 * total
 
 
-@kernel
+@inner_kernel
 def _descend(
     ladder: Floats, hits: Floats, low: float, high: float, convexity: float, best: float, at: float
 ) -> tuple[float, float]:
@@ -153,7 +153,7 @@ def _descend(
     return best, at
 
 
-@kernel
+@inner_kernel
 def refine(
     ladder: Floats, hits: Floats, heap: list[Interval], best: float, at: float
 ) -> tuple[float, float, bool]:
@@ -196,7 +196,7 @@ def refine(
     return best, at, False
 
 
-@kernel
+@inner_kernel
 def prefer_ends(
     ladder: Floats, hits: Floats, low: float, high: float, best: float, at: float
 ) -> tuple[float, float]:

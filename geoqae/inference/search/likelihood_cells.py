@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from geoqae._validation import Floats, Integers
-from geoqae.inference._jit import kernel
+from geoqae.inference._jit import inner_kernel, kernel
 from geoqae.inference.likelihood import QUARTER_TURN, deficit_at, ladder_information, least_deficit
 from geoqae.inference.search.noise_bounds import (
     FLOOR,
@@ -32,37 +32,37 @@ _NARROWEST_CELL = 1e-15  # the rounding of x
 _CELLS_PAST_LIMIT = 256  # once out of steps, the best open intervals become cells as they are
 
 
-@kernel
+@inner_kernel
 def _is_known(noise: Floats) -> bool:
     return bool(noise[RATE_LOW] == noise[RATE_HIGH] and noise[LOSS_LOW] == noise[LOSS_HIGH])
 
 
 @kernel
 def device_deficits(
-    ladder: Floats, hits: Floats, starts: Integers, noise: Floats, x: float
+    ladder: Floats, hits: Floats, starts: Integers, noise: Floats | None, x: float
 ) -> Floats:
     """Each device's deficit at x, with its noise at its best."""
-    deficits = np.empty(len(noise))
-    for d in range(len(noise)):
+    deficits = np.empty(len(starts) - 1)
+    for d in range(len(deficits)):
         rungs = ladder[starts[d] : starts[d + 1]]
         counts = hits[starts[d] : starts[d + 1]]
-        if _is_known(noise[d]):
+        if noise is None or _is_known(noise[d]):
             deficits[d] = deficit_at(rungs, counts, x)
         else:
             deficits[d] = profile(rungs, counts, noise[d], x)[0]
     return deficits
 
 
-@kernel
+@inner_kernel
 def _bound(
-    ladder: Floats, hits: Floats, starts: Integers, noise: Floats, low: float, high: float
+    ladder: Floats, hits: Floats, starts: Integers, noise: Floats | None, low: float, high: float
 ) -> tuple[float, float]:
     """A lower bound on the deficit, and the most information that uncertain devices could add."""
     total = information = 0.0
-    for d in range(len(noise)):
+    for d in range(len(starts) - 1):
         rungs = ladder[starts[d] : starts[d + 1]]
         counts = hits[starts[d] : starts[d + 1]]
-        if _is_known(noise[d]):
+        if noise is None or _is_known(noise[d]):
             total += least_deficit(rungs, counts, low, high, np.inf)
             continue
         boxes = open_boxes(rungs, counts, noise[d], fringe_ranges(rungs, low, high), high - low)
@@ -78,7 +78,7 @@ def find_cells(
     ladder: Floats,
     hits: Floats,
     starts: Integers,
-    noise: Floats,
+    noise: Floats | None,
     span: tuple[float, float],
     resolution: float,
     max_steps: int,
@@ -86,17 +86,19 @@ def find_cells(
     """Covers the likelihood with cells at most `resolution` standard errors wide.
 
     Device d owns the rungs from `starts[d]` to `starts[d + 1]`, and row d of `noise`. Noise
-    that is known is read from the ladder.
+    that is known is read from the ladder. If all of it is, `noise` may be None, and the search of
+    unknown noise is then never compiled.
 
     Returns:
         A row for each cell (low, high, then each device's deficit at its middle), and the ends
         of what `max_steps` left unexplored. These are in reverse order if nothing was.
     """
+    devices = len(starts) - 1
     known = 0.0
-    for d in range(len(noise)):
-        if _is_known(noise[d]):
+    for d in range(devices):
+        if noise is None or _is_known(noise[d]):
             known += ladder_information(ladder[starts[d] : starts[d + 1]])
-    cells = np.empty((128, 2 + len(noise)))
+    cells = np.empty((128, 2 + devices))
     count = 0
     best = np.inf
     log_weight = -np.inf
@@ -129,7 +131,7 @@ def find_cells(
         cells[count, 0] = low
         cells[count, 1] = high
         value = 0.0
-        for d in range(len(noise)):
+        for d in range(devices):
             cells[count, 2 + d] = deficits[d]
             value += deficits[d]
         count += 1

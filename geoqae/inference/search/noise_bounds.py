@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from geoqae._validation import Floats
-from geoqae.inference._jit import kernel
+from geoqae.inference._jit import inner_kernel, kernel
 from geoqae.inference.likelihood import (
     CALLS,
     SHOTS,
@@ -42,7 +42,7 @@ _PRIOR_DEGREES = 4
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@kernel
+@inner_kernel
 def _penalty(centre: float, width: float, low: float, high: float) -> float:
     """The least penalty of a value in [low, high] under a calibration.
 
@@ -54,17 +54,17 @@ def _penalty(centre: float, width: float, low: float, high: float) -> float:
     return (_PRIOR_DEGREES + 1) / 2 * math.log1p(distance**2 / _PRIOR_DEGREES)
 
 
-@kernel
+@inner_kernel
 def rate_penalty(noise: Floats, low: float, high: float) -> float:
     return _penalty(noise[PRIOR_RATE], noise[PRIOR_RATE_WIDTH], low, high)
 
 
-@kernel
+@inner_kernel
 def _loss_penalty(noise: Floats, low: float, high: float) -> float:
     return _penalty(noise[PRIOR_LOSS], noise[PRIOR_LOSS_WIDTH], low, high)
 
 
-@kernel
+@inner_kernel
 def _rate_offset(ladder: Floats) -> float:
     """A rate too small to show in these counts. Rates are searched in log(rate + offset)."""
     exposure = 0.0
@@ -73,7 +73,7 @@ def _rate_offset(ladder: Floats) -> float:
     return _UNSEEN_ERRORS / exposure
 
 
-@kernel
+@inner_kernel
 def fringe_ranges(ladder: Floats, low: float, high: float) -> Floats:
     """Each rung's greatest sin² and greatest cos² for x in [low, high]."""
     ranges = np.empty((len(ladder), 2))
@@ -83,7 +83,7 @@ def fringe_ranges(ladder: Floats, low: float, high: float) -> Floats:
     return ranges
 
 
-@kernel
+@inner_kernel
 def _box_bound(
     ladder: Floats, hits: Floats, noise: Floats, ranges: Floats, width: float, box: Box
 ) -> tuple[float, float, Box]:
@@ -113,7 +113,7 @@ def _box_bound(
     return total, (_SPLIT_LOSS if 4 * loss_slack > noise_slack else _SPLIT_RATE), box
 
 
-@kernel
+@inner_kernel
 def open_boxes(
     ladder: Floats, hits: Floats, noise: Floats, ranges: Floats, width: float
 ) -> list[tuple[float, float, Box]]:
@@ -136,7 +136,7 @@ def open_boxes(
     return heap
 
 
-@kernel
+@inner_kernel
 def hull(boxes: list[tuple[float, float, Box]], limit: float) -> Box:
     """The smallest box around the first one and all those whose bound is within `limit`."""
     rate_low, rate_high, loss_low, loss_high = boxes[0][2]
@@ -147,7 +147,7 @@ def hull(boxes: list[tuple[float, float, Box]], limit: float) -> Box:
     return rate_low, rate_high, loss_low, loss_high
 
 
-@kernel
+@inner_kernel
 def most_information(ladder: Floats, floor: float, rate: float, loss: float) -> float:
     """The most Fisher information that the ladder has at any θ, under this noise."""
     total = 0.0
@@ -159,7 +159,7 @@ def most_information(ladder: Floats, floor: float, rate: float, loss: float) -> 
     return total
 
 
-@kernel
+@inner_kernel
 def _deficit(
     ladder: Floats, hits: Floats, noise: Floats, fringes: Floats, rate: float, loss: float
 ) -> float:
@@ -172,7 +172,7 @@ def _deficit(
     return total
 
 
-@kernel
+@inner_kernel
 def _best_loss(
     ladder: Floats, hits: Floats, noise: Floats, fringes: Floats, rate: float, box: Box
 ) -> tuple[float, float]:
@@ -195,7 +195,7 @@ def _best_loss(
     return best if best[0] <= inside else (inside, inner)
 
 
-@kernel
+@inner_kernel
 def _best_in_box(
     ladder: Floats, hits: Floats, noise: Floats, fringes: Floats, box: Box
 ) -> tuple[float, float, float]:

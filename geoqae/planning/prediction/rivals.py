@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geoqae._validation import Floats
-from geoqae.inference._jit import kernel
+from geoqae.inference._jit import inner_kernel, kernel
 from geoqae.inference.likelihood import CALLS, HIT_BASE, MISS_BASE, SHOTS, VISIBILITY
 
 RIVALS = 4  # kept for each angle: the next ones add little to the chance of a wrong peak
@@ -44,7 +44,7 @@ def nearest_rivals(ladder: Floats, thetas: Floats, low: float, high: float) -> F
     return rivals
 
 
-@kernel
+@inner_kernel
 def _scan(ladder: Floats, theta: float, step: float, distances: Floats) -> None:
     """The squared distances from `theta` to `theta` + i·`step`."""
     distances[:] = 0
@@ -64,7 +64,7 @@ def _scan(ladder: Floats, theta: float, step: float, distances: Floats) -> None:
             distances[i] += ladder[j, SHOTS] * (hit_gap**2 + miss_gap**2)
 
 
-@kernel
+@inner_kernel
 def _vertex(values: Floats, i: int, last: int) -> float:
     """How far from i the parabola through its neighbours is least."""
     if i == last:

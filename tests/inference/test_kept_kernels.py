@@ -1,0 +1,38 @@
+import os
+import subprocess
+import sys
+
+PROGRAM = """
+{before}
+import numpy as np
+from geoqae.inference.likelihood import ladder_information, ladder_table
+print(ladder_information(ladder_table([0, 1], 10)))
+"""
+# Permissions do not bind an administrator, so the refusal comes from numba's own check.
+NOTHING_WRITABLE = """
+from numba.core import caching
+def refuse(self):
+    if "NUMBA_CACHE_DIR" not in __import__("os").environ:
+        raise PermissionError
+    __import__("os").makedirs(self.get_cache_path(), exist_ok=True)
+caching._CacheLocator.ensure_cache_path = refuse
+"""
+
+
+def said(before="", **variables):
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    done = subprocess.run(
+        [sys.executable, "-c", PROGRAM.format(before=before)],
+        env=inherited | variables,
+        capture_output=True,
+        text=True,
+    )
+    assert float(done.stdout) == 4 * 10 * (1 + 3**2), done.stderr
+    return done.stderr
+
+
+def test_compiling_is_announced_and_the_advice_for_keeping_it_works(tmp_path):
+    assert "cannot be kept" in said(NOTHING_WRITABLE)
+    followed = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert said(NOTHING_WRITABLE, **followed).count("kept for later runs") == 1
+    assert said(NOTHING_WRITABLE, **followed) == ""
