@@ -5,6 +5,7 @@ from typing import Any
 
 import antlr4
 from antlr4.error.ErrorListener import ErrorListener
+from antlr4.error.Errors import ParseCancellationException
 from antlr4.error.ErrorStrategy import BailErrorStrategy
 from openqasm3 import ast, parser
 
@@ -28,13 +29,22 @@ class _Raise(ErrorListener):  # type: ignore[misc]
 
 def parse(text: str) -> Any:
     """As `openqasm3.parse`, whose lexer would print its errors to standard error."""
+    try:  # ANTLR's quick prediction gives the same tree wherever it gives one
+        tree = _parsed(text, antlr4.PredictionMode.SLL)
+    except ParseCancellationException:
+        tree = _parsed(text, antlr4.PredictionMode.LL)
+    return parser.QASMNodeVisitor().visitProgram(tree)
+
+
+def _parsed(text: str, prediction: Any) -> Any:
     lexer = parser.qasm3Lexer(antlr4.InputStream(text))
     grammar = parser.qasm3Parser(antlr4.CommonTokenStream(lexer))
     lexer.removeErrorListeners()
     lexer.addErrorListener(_Raise())
     grammar.removeErrorListeners()
     grammar._errHandler = BailErrorStrategy()
-    return parser.QASMNodeVisitor().visitProgram(grammar.program())
+    grammar._interp.predictionMode = prediction
+    return grammar.program()
 
 
 def _nodes(value: Any, line: int = 1) -> Iterator[tuple[Any, int]]:
