@@ -58,13 +58,14 @@ def planner():
     etas = (0.001, 0.01, 0.03)
     plan = gq.plan(backends=[f"model,eta={eta}" for eta in etas], queries=100_000)
     ours, rungs = achieved(plan), plan.schedule
+    alone = achieved(gq.plan(backends=f"model,eta={etas[0]}", queries=100_000))
     dealt = min(
         error(rungs.depths, rungs.shots, np.resize(np.roll(etas, turn), len(rungs.depths)))
         for turn in range(3)
     )
     print(
-        f"three devices: {1 - ours / dealt:.0%} less error than the best round-robin of the "
-        "same rungs"
+        f"three devices: {ours / alone:.2f} of the error of the quietest alone, and "
+        f"{ours / dealt:.2f} of that of the best round-robin"
     )
 
 

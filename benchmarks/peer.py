@@ -5,9 +5,6 @@ sides get 100. Imports and compilation are left out on both sides; ours starts f
 each time, with a new backend.
 """
 
-import subprocess
-import sys
-
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 from qiskit_algorithms import EstimationProblem, MaximumLikelihoodAmplitudeEstimation
@@ -46,14 +43,8 @@ for spec in ("pennylane:lightning.qubit", "cirq:simulator", "braket:braket_sv"):
         seconds(lambda s=spec: everything(s), 5),
         seconds(lambda s=spec: only_circuits(s), 5),
     )
+    by_gates = seconds(lambda s=spec: only_circuits(f"{s},fuse=false"))
     print(
         f"{spec}: {probability:.5f} in {ours:.3f} s, {whole / ours:.0f}x; circuits only "
-        f"{circuits / run:.0f}x"
+        f"{circuits / run:.0f}x by the iterate's matrix, {circuits / by_gates:.2f}x gate by gate"
     )
-
-bare = seconds(lambda: subprocess.run([sys.executable, "-c", "pass"], check=True))
-for arguments in (["-c", "import geoqae"], ["-m", "geoqae", "--help"]):
-    took = seconds(
-        lambda a=arguments: subprocess.run([sys.executable, *a], capture_output=True, check=True)
-    )
-    print(f"python {' '.join(arguments)}: {took:.2f} s, {took / bare:.1f}x a bare interpreter")
