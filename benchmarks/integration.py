@@ -12,7 +12,7 @@ from scipy import stats
 import geoqae as gq
 from geoqae.montecarlo.distributions import factors_of
 from geoqae.montecarlo.encoding import encode_grid
-from geoqae.montecarlo.grid import GridChooser
+from geoqae.montecarlo.grids.grid import GridChooser
 from geoqae.montecarlo.integral import as_integral
 from geoqae.montecarlo.integrand import Integrand
 from timing import ROOT, seconds

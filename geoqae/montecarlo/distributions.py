@@ -15,7 +15,7 @@ from scipy import stats
 from geoqae._validation import Floats, real
 from geoqae.circuits.circuit_types import CircuitSource
 from geoqae.errors import InputError
-from geoqae.montecarlo.axes import Axis, Continuous, Discrete
+from geoqae.montecarlo.grids.axes import Axis, Continuous, Discrete
 
 # Both are relative to a covariance's largest eigenvalue.
 _ROUNDING = 1e-10  # a more negative one is an error in the matrix

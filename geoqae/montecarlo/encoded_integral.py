@@ -10,14 +10,14 @@ import numpy as np
 from geoqae._validation import real, whole
 from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
-from geoqae.montecarlo.axes import FAINTEST
 from geoqae.montecarlo.distributions import Distribution, Limits, Loader, factors_of
 from geoqae.montecarlo.encoding import encode_grid, encode_loader, rough_amplitudes
 from geoqae.montecarlo.error_budget import angle_error, statistical_budget
-from geoqae.montecarlo.grid import MAX_QUBITS, GridChooser
+from geoqae.montecarlo.grids.axes import FAINTEST
+from geoqae.montecarlo.grids.grid import MAX_QUBITS, GridChooser
+from geoqae.montecarlo.grids.mesh import Mesh, Reference
 from geoqae.montecarlo.integral import Scaling
 from geoqae.montecarlo.integrand import Integrand
-from geoqae.montecarlo.mesh import Mesh, Reference
 from geoqae.planning.goal import Goal
 
 # With no tolerance to meet, 256 cells keep a smooth f's grid error near 1e-5 of its range.

@@ -13,7 +13,7 @@ from geoqae.circuits.problem import Problem, objective_qubits, read_source
 from geoqae.circuits.simulation import evolve, marginal, zero_state
 from geoqae.errors import InputError
 from geoqae.montecarlo.distributions import Loader, finite_array
-from geoqae.montecarlo.grid import MAX_QUBITS, Grid
+from geoqae.montecarlo.grids.grid import MAX_QUBITS, Grid
 from geoqae.montecarlo.integrand import Integrand
 
 

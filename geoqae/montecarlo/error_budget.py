@@ -4,7 +4,7 @@ import math
 
 from geoqae._text import plural
 from geoqae.errors import InputError
-from geoqae.montecarlo.grid import MAX_QUBITS, Grid
+from geoqae.montecarlo.grids.grid import MAX_QUBITS, Grid
 from geoqae.planning.goal import MIN_EPSILON
 
 # If the grid and the tails take more of the tolerance, the shots would cost over five times more.

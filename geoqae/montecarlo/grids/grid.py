@@ -14,10 +14,10 @@ from functools import cache
 import numpy as np
 
 from geoqae.errors import InputError
-from geoqae.montecarlo.axes import FAINTEST, Cells
 from geoqae.montecarlo.distributions import Factor
+from geoqae.montecarlo.grids.axes import FAINTEST, Cells
+from geoqae.montecarlo.grids.mesh import NO_MEAN, Mesh, Reference, Sample
 from geoqae.montecarlo.integrand import Integrand
-from geoqae.montecarlo.mesh import NO_MEAN, Mesh, Reference, Sample
 
 MAX_QUBITS = 20  # a table of a million values
 # The shares of the tolerance that the tails, and the grid, may take.

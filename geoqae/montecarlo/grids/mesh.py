@@ -13,8 +13,8 @@ from scipy.stats import qmc
 
 from geoqae._validation import Floats
 from geoqae.errors import InputError
-from geoqae.montecarlo.axes import Cells
 from geoqae.montecarlo.distributions import Factor
+from geoqae.montecarlo.grids.axes import Cells
 from geoqae.montecarlo.integrand import Integrand
 
 MAX_AXES = 6  # more would leave an axis fewer than 8 cells within 18 qubits

@@ -1,0 +1,1 @@
+"""Tabulates a function of a few variables."""
