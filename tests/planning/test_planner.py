@@ -137,9 +137,10 @@ def test_a_target_that_cannot_be_met_says_what_can():
 def test_limits_are_refused_before_any_work():
     wide = QuantumCircuit(45)
     wide.h(range(45))
+    wide.mcx(list(range(1, 45)), 0)
     for spec in ("model", "cirq:simulator", "braket:braket_dm,gate_error=0.01"):
         with pytest.raises(
-            gq.InputError, match=r"45 qubits, over the limit of \d+ .* memory: use fewer"
+            gq.InputError, match=r"45 qubits.* over the limit of \d+ .* memory: use fewer"
         ):
             gq.estimate(gq.Problem(wide, [0]), spec)
     with pytest.raises(gq.InputError, match=r"over the limit of 16,777,216 .* set max_depth"):
