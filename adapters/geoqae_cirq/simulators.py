@@ -13,7 +13,7 @@ from geoqae_cirq import writing
 # Cirq multiplies through BLAS, up to ten times as fast, only in a state with this many axes. So a
 # wide state gets further qudits of one level each, which add axes and no amplitudes.
 _AXES_FOR_BLAS = 23
-_LEAST_PADDED_QUBITS = 11
+_LEAST_PADDED_QUBITS = 8
 _OPERATIONS_PER_RUN = 2000  # longer circuits only take more memory
 
 

@@ -23,7 +23,7 @@ _MOST_MIXED_QUBITS = 8
 _MOST_NOISY_QUBITS = 4
 # NumPy's rough times: for each term of a product of matrices, and each entry that a block meets.
 _SECONDS_PER_TERM = 1e-10
-_SECONDS_PER_ENTRY = 1e-8
+_SECONDS_PER_ENTRY = 2.5e-8
 _BLOCK_QUBITS = 6
 _GATES_PER_BLOCK = 12
 _ONE_OPERATION_QUBITS = 6  # up to here, multiplying squares is quicker than applying each
