@@ -201,18 +201,26 @@ def decode(data: Mapping[str, Any]) -> Problem:
 def same_problem(first: Problem, second: Problem) -> bool:
     """Equality up to labels and rounding, which differs between machines and SDK releases."""
 
-    def numbers(op: Operation) -> Any:
-        return op.matrix if isinstance(op, Gate) else op.angles
-
     ours, theirs = first.circuit.operations, second.circuit.operations
-    return (first.objective, first.good, len(ours)) == (
-        second.objective,
-        second.good,
-        len(theirs),
-    ) and all(
-        a.qubits == b.qubits
-        and getattr(a, "axis", None) == getattr(b, "axis", None)
-        and numbers(a).shape == numbers(b).shape
-        and np.allclose(numbers(a), numbers(b), rtol=0, atol=1e-12)
-        for a, b in zip(ours, theirs, strict=True)
+    alike = (first.objective, first.good, len(ours)) == (second.objective, second.good, len(theirs))
+    return alike and all(map(_same_operation, ours, theirs))
+
+
+def _same_operation(first: Operation, second: Operation) -> bool:
+    def close(ours: Any, theirs: Any, within: float = 1e-12) -> bool:
+        return bool(ours.shape == theirs.shape and np.abs(ours - theirs).max() <= within)
+
+    if first.qubits != second.qubits:
+        return False
+    if isinstance(first, Gate) or isinstance(second, Gate):
+        return (
+            isinstance(first, Gate)
+            and isinstance(second, Gate)
+            and close(first.matrix, second.matrix)
+        )
+    # An angle comes from the root of a probability, which magnifies rounding near 0 and 1.
+    return (
+        first.axis == second.axis
+        and close(first.angles, second.angles, 1e-6)
+        and close(np.cos(first.angles), np.cos(second.angles))
     )
