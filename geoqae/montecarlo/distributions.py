@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from geoqae._validation import Floats, real
+from geoqae._validation import Floats, real, whole
 from geoqae.circuits.circuit_types import CircuitSource
 from geoqae.errors import InputError
 from geoqae.montecarlo.grids.axes import Axis, Continuous, Discrete
 
+MAX_STEPS = 2000  # choosing the registers of that many takes a few minutes
 # Both are relative to a covariance's largest eigenvalue.
 _ROUNDING = 1e-10  # a more negative one is an error in the matrix
 _NEGLIGIBLE_VARIANCE = 1e-12  # a smaller one gets no axis
@@ -28,7 +29,8 @@ class Table:
 
     Attributes:
         values: The values. For several variables, each is a row.
-        weights: One for each value. Without them, the values are samples.
+        weights: One for each value. Without them, the values are samples, and the result
+            says how far those may be from what they were drawn from.
     """
 
     values: ArrayLike
@@ -73,7 +75,50 @@ class ScipyDistribution(Protocol):
 OneDistribution = (
     ScipyDistribution | tuple[float, float] | ArrayLike | Mapping[float, float] | Table | LogNormal
 )
-Distribution = OneDistribution | Sequence[OneDistribution] | Loader
+
+
+@dataclass(frozen=True)
+class Process:
+    """A Markov chain with one real state. As a distribution, it is that of the last state.
+
+    Attributes:
+        start: The first state.
+        step: `step(state, z)` gives the next state. It is much quicker if it takes arrays.
+        noise: The distribution of z, which is drawn afresh for each step.
+        steps: The number of steps.
+
+    >>> from scipy import stats
+    >>> import geoqae as gq
+    >>> walk = Process(0, lambda x, z: x + z, stats.norm(), steps=10)
+    >>> round(gq.integrate(lambda x: x**2, walk, tolerance=0.02, seed=1).value, 1)
+    10.0
+    """
+
+    start: float
+    step: Callable[[Any, Any], Any]
+    noise: OneDistribution
+    steps: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", real("start", self.start))
+        object.__setattr__(self, "steps", whole("steps", self.steps, 1, MAX_STEPS))
+
+
+@dataclass(frozen=True)
+class EventSum:
+    """The sum of the whole-number sizes of the events that happen.
+
+    Attributes:
+        sizes: Each event's size.
+        chances: `chances(z)[i, event]` is its probability where a standard normal factor is `z[i]`.
+            Given the factor, the events are independent.
+    """
+
+    sizes: tuple[int, ...]
+    chances: Callable[[Floats], Floats]
+
+
+Distribution = OneDistribution | Sequence[OneDistribution] | Loader | Process | EventSum
 Limits = tuple[float, float] | Sequence[tuple[float, float] | None]
 
 
@@ -160,7 +205,8 @@ def _factor(part: Any, limits: tuple[float, float] | None) -> Factor:
         return Factor([_table_axis(part if isinstance(part, Table) else Table(part), limits)])
     raise InputError(
         f"Cannot take a {type(part).__name__} as a distribution: give a frozen scipy distribution, "
-        "an interval (low, high), samples, a Table or a LogNormal, a list of these, or one Loader."
+        "an interval (low, high), samples, a Table or a LogNormal, or a list of these. A Process, "
+        "a credit loss or a Loader must stand alone."
     )
 
 
@@ -217,7 +263,9 @@ def _table_axis(table: Table, limits: tuple[float, float] | None) -> Axis:
         )
     if not weights.any():
         raise InputError("All weights are zero: give at least one that is positive.")
-    return Discrete(values.reshape(len(values), -1), weights, limits=limits)
+    return Discrete(
+        values.reshape(len(values), -1), weights, limits=limits, are_samples=table.weights is None
+    )
 
 
 def _correlated(law: Any) -> Factor:

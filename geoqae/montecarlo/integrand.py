@@ -1,7 +1,9 @@
 """Calls a user's function on many points, whether or not it takes arrays."""
 
 import inspect
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,30 @@ from geoqae._validation import Floats
 from geoqae.errors import InputError
 
 
+@dataclass(frozen=True)
+class Sample:
+    """Values of f, with weights that add up to 1."""
+
+    values: Floats
+    weights: Floats
+
+    @property
+    def mean(self) -> float:
+        first = float(self.values.flat[0])  # centring keeps a constant exact
+        return first + float(np.sum((self.values - first) * self.weights))
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(float(np.sum((self.values - self.mean) ** 2 * self.weights)))
+
+
 class Integrand:
     """f takes one argument for each variable, or a single sequence of all of them."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], name: str = "f") -> None:
+        self._name = name
         if not callable(function):
-            raise InputError(f"f must be a function, not a {type(function).__name__}.")
+            raise InputError(f"{name} must be a function, not a {type(function).__name__}.")
         self._function = function
         self.vectorised = True
 
@@ -27,15 +47,19 @@ class Integrand:
             values = self._at_once(call, points) if self.vectorised else None
             if values is None:
                 self.vectorised = False
-                values = np.array([_at_point(call, point) for point in points])
+                values = np.array([_at_point(call, point, self._name) for point in points])
         if not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise InputError(
-                f"f is {'NaN' if np.isnan(values[row]) else 'infinite'} at "
+                f"{self._name} is {'NaN' if np.isnan(values[row]) else 'infinite'} at "
                 f"{_shown(points[row])}: make "
                 "it finite wherever the distribution has weight."
             )
         return values
+
+    def then(self, outer: Callable[[Floats], Any]) -> "Integrand":
+        """`outer` of this function's values."""
+        return _Composed(self, outer)
 
     def _caller(self, variables: int) -> Callable[[Any], Any]:
         if variables > 1:
@@ -60,7 +84,7 @@ class Integrand:
         # A few points are called alone, to see that they get the same values.
         for row in {0, len(points) // 3, len(points) - 1}:
             try:
-                alone = _at_point(call, points[row])
+                alone = _at_point(call, points[row], self._name)
             except InputError:  # it takes only arrays
                 return values
             if not np.isclose(alone, values[row], rtol=1e-9, atol=0, equal_nan=True):
@@ -68,7 +92,17 @@ class Integrand:
         return values
 
 
-def _at_point(call: Callable[[Any], Any], point: Floats) -> float:
+class _Composed(Integrand):
+    def __init__(self, inner: Integrand, outer: Callable[[Floats], Any]) -> None:
+        self._inner = inner
+        self._outer = outer
+        self.vectorised = inner.vectorised
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.asarray(self._outer(self._inner(points)), dtype=float)
+
+
+def _at_point(call: Callable[[Any], Any], point: Floats, name: str) -> float:
     try:
         try:
             value = call(point)
@@ -82,7 +116,9 @@ def _at_point(call: Callable[[Any], Any], point: Floats) -> float:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"f gives no real number at {_shown(point)}: {brief(error)}.") from error
+        raise InputError(
+            f"{name} gives no real number at {_shown(point)}: {brief(error)}."
+        ) from error
 
 
 def _shown(point: Floats) -> str:

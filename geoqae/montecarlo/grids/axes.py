@@ -5,16 +5,18 @@ Those quantile cells are cut again at the edges that a grid wants, and the piece
 the grid's cells. A cell's node is its centre of mass, so a grid is exact for linear functions.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
 
 from geoqae._validation import Floats
 from geoqae.errors import InputError
+from geoqae.montecarlo.grids.breaks import Breaks, shared_out
 
 # Tails are followed this far. Beyond it, 1 − p can no longer be told from 1.
 FAINTEST = 1e-15
@@ -40,7 +42,37 @@ class Cells(NamedTuple):
 
 
 class Axis(ABC):
-    """`cut` is the probability left out at each unbounded end."""
+    """`cut` is the probability left out at each unbounded end.
+
+    Attributes:
+        samples: The number of samples that it was given by, or 0.
+    """
+
+    samples = 0
+    _breaks = Breaks()
+
+    @property
+    def has_breaks(self) -> bool:
+        return len(self._breaks.points) > 0
+
+    def with_breaks(self, breaks: Breaks) -> Self:
+        """The axis with a cell's edge at each break, wherever there are cells enough for that."""
+        cut = copy.copy(self)
+        cut._breaks = breaks
+        return cut
+
+    def _inner_edges(self, points: Floats, along: Floats, count: int) -> Floats:
+        """The edges of at most `count` cells with equal shares of `along`, given at `points`."""
+        breaks, flat = self._breaks
+        first, last = (
+            np.searchsorted(breaks, points[0], "right"),
+            np.searchsorted(breaks, points[-1]),
+        )
+        breaks, flat = breaks[first:last], flat[first : last + 1]
+        if not 0 < len(breaks) < count:
+            breaks, flat = np.empty(0), (False,)
+        ends = np.concatenate([along[:1], np.interp(breaks, points, along), along[-1:]])
+        return np.union1d(np.interp(shared_out(ends, flat, count), along, points), breaks)
 
     @abstractmethod
     def size(self, cut: float) -> float:
@@ -131,8 +163,7 @@ class Continuous(Axis):
         """The inner edges of `count` cells that get equal shares of `_lengths`."""
         quantiles, masses = self._part(inside)
         along = np.concatenate([[0], np.cumsum(_lengths(masses, np.diff(quantiles), by_mass))])
-        marks = np.linspace(0, along[-1], count + 1)[1:-1]
-        return np.asarray(np.interp(marks, along, quantiles))
+        return self._inner_edges(quantiles, along, count)
 
     def cells(self, count: int, cut: float, by_mass: bool = False) -> Cells:
         inside = self._range(cut)
@@ -142,7 +173,10 @@ class Continuous(Axis):
 
     def fine(self, count: int, cut: float) -> Cells:
         inside = self._range(cut)
-        _, pieces = self._pieces(inside, self._edges(count, inside, False))
+        # Where f seemed constant, a reference must look as closely as anywhere.
+        points, flat = self._breaks
+        thorough = self.with_breaks(Breaks(points, (False,) * len(flat)))
+        _, pieces = self._pieces(inside, thorough._edges(count, inside, False))
         return _pooled(pieces, np.arange(len(pieces.masses)))
 
     def tails(self, count: int, cut: float) -> Cells:
@@ -164,6 +198,7 @@ class Discrete(Axis):
 
     Args:
         unbounded: Whether the first, and the last, points stand for an endless tail.
+        are_samples: Whether the points were drawn from the distribution that is meant.
     """
 
     def __init__(
@@ -172,7 +207,9 @@ class Discrete(Axis):
         weights: Floats,
         unbounded: tuple[bool, bool] = (False, False),
         limits: tuple[float, float] | None = None,
+        are_samples: bool = False,
     ) -> None:
+        self.samples = len(points) if are_samples else 0
         kept = points[weights > 0]
         if kept.shape[1] == 1:  # many times as fast as by rows
             column, owners = np.unique(kept, return_inverse=True)
@@ -247,9 +284,11 @@ class Discrete(Axis):
         if len(masses) <= count:
             return cells
         if nodes.shape[1] == 1:
-            lengths = _lengths(masses, np.gradient(nodes[:, 0]), by_mass)
-            middles = (np.cumsum(lengths) - lengths / 2) / lengths.sum()
-            owners = (middles * count).astype(int)
+            points = nodes[:, 0]
+            lengths = _lengths(masses, np.gradient(points), by_mass)
+            along = np.concatenate([[0], np.cumsum(lengths) - lengths / 2, [lengths.sum()]])
+            edges = self._inner_edges(np.pad(points, 1, "edge"), along, count)
+            owners = np.searchsorted(edges, points, "right")
         else:
             owners = _halved(nodes, masses if by_mass else np.cbrt(masses), count)
         pooled = _pooled(cells, owners.clip(max=count - 1))

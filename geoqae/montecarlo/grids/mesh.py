@@ -5,8 +5,7 @@ The reference is used for nothing else: the value itself comes from the counts a
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from scipy.stats import qmc
@@ -14,8 +13,9 @@ from scipy.stats import qmc
 from geoqae._validation import Floats
 from geoqae.errors import InputError
 from geoqae.montecarlo.distributions import Factor
-from geoqae.montecarlo.grids.axes import Cells
-from geoqae.montecarlo.integrand import Integrand
+from geoqae.montecarlo.grids.axes import Axis, Cells
+from geoqae.montecarlo.grids.breaks import find_breaks
+from geoqae.montecarlo.integrand import Integrand, Sample
 
 MAX_AXES = 6  # more would leave an axis fewer than 8 cells within 18 qubits
 NO_MEAN = (
@@ -39,35 +39,52 @@ _UNSETTLED_SHARE = 0.4
 _NOTICEABLE_SHARE = 0.02
 # Changes that cancel matter little, but are all that shows an axis which f is linear in.
 _CANCELLING_WEIGHT = 0.05
+# Breaks are looked for between this many cells, with the other variables at these quantiles.
+_BREAK_CELLS = 2003
+_BREAK_CUT = 1e-11
+_RANKS = (0.03, 0.55, 0.21, 0.97, 0.78)
+_RANK_CELLS = 31
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Values of f, with weights that add up to 1."""
-
-    values: Floats
-    weights: Floats
-
-    @property
-    def mean(self) -> float:
-        first = float(self.values.flat[0])  # centring keeps a constant exact
-        return first + float(np.sum((self.values - first) * self.weights))
-
-    @property
-    def deviation(self) -> float:
-        return math.sqrt(float(np.sum((self.values - self.mean) ** 2 * self.weights)))
+def _spread_out(axis: Axis, turn: int) -> Floats:
+    """The axis's nodes at `_RANKS`, in an order that differs from axis to axis."""
+    nodes, masses = axis.cells(_RANK_CELLS, _BREAK_CUT, by_mass=True)
+    places = np.searchsorted(np.cumsum(masses), np.roll(_RANKS, turn) * masses.sum())
+    return np.asarray(nodes[places])
 
 
 class Mesh:
-    def __init__(self, integrand: Integrand, factors: Sequence[Factor]) -> None:
+    def __init__(
+        self, integrand: Integrand, factors: Sequence[Factor], at_breaks: bool = True
+    ) -> None:
         self.integrand = integrand
         self._factors = factors
         self.axes = [axis for factor in factors for axis in factor.axes]
         if len(self.axes) > MAX_AXES:
             raise InputError(
                 f"There are {len(self.axes)} independent variables, over the limit of {MAX_AXES} "
-                "for a grid: give samples of them as a Table."
+                "for a grid: if they act one after another, write them as a Process. Samples of "
+                "them work too, as a Table, but bring a sampling error of their own."
             )
+        if at_breaks:
+            self.axes = [self._with_breaks(index) for index in range(len(self.axes))]
+
+    def _with_breaks(self, index: int) -> Axis:
+        """An axis, cut where f jumps or kinks whatever the other variables are."""
+        axis = self.axes[index]
+        settings = [_spread_out(each, index) for index, each in enumerate(self.axes)]
+
+        def along(setting: int, points: Floats) -> Floats:
+            nodes = [np.tile(each[setting], (len(points), 1)) for each in settings]
+            nodes[index] = points[:, None]
+            return self.at(nodes)
+
+        lines = range(len(_RANKS) if len(self.axes) > 1 else 1)
+        cells = axis.fine(_BREAK_CELLS, _BREAK_CUT)
+        if cells.nodes.shape[1] > 1:
+            return axis
+        sections = [partial(along, line) for line in lines]
+        return axis.with_breaks(find_breaks(sections, cells, math.isinf(axis.size(_BREAK_CUT))))
 
     def at(self, nodes: Sequence[Floats]) -> Floats:
         """f at points that are given axis by axis."""
@@ -89,6 +106,8 @@ class Reference:
     Attributes:
         mean: The reference value.
         uncertainty: A bound on its own error.
+        sample: The last replicate's values.
+        complete: Whether it visits every point of the distribution.
     """
 
     def __init__(self, mesh: Mesh, cut: float) -> None:
@@ -104,9 +123,10 @@ class Reference:
             self._picks = self._pick(replicate)
             samples.append(self._sample())
             unresolved = max(unresolved, self._unresolved(samples[-1]))
-            if len(self._picks[0]) == math.prod(axis.size(cut) for axis in mesh.axes):
-                break  # every point was visited
-        self._last = samples[-1]
+            self.complete = len(self._picks[0]) == math.prod(axis.size(cut) for axis in mesh.axes)
+            if self.complete:
+                break
+        self.sample = samples[-1]
         means = [sample.mean for sample in samples]
         self.mean = means[0] + float(np.mean(np.subtract(means, means[0])))
         self.uncertainty = _SPREAD_TO_BOUND * float(np.ptp(means)) + unresolved
@@ -151,6 +171,6 @@ class Reference:
         ranks = (np.cumsum(masses) - masses / 2)[self._picks[index][rows]]
         owners = np.searchsorted(np.cumsum(coarse.masses), ranks).clip(max=len(coarse.masses) - 1)
         nodes[index] = coarse.nodes[owners]
-        weights = self._last.weights[rows] / self._last.weights[rows].sum()
-        change = (self._mesh.at(nodes) - self._last.values[rows]) * weights
+        weights = self.sample.weights[rows] / self.sample.weights[rows].sum()
+        change = (self._mesh.at(nodes) - self.sample.values[rows]) * weights
         return float(abs(change.sum()) + _CANCELLING_WEIGHT * np.abs(change).sum())
