@@ -1,0 +1,121 @@
+"""A distribution as a circuit, with f's values on it, and what was lost on the way there."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from geoqae._validation import whole
+from geoqae.circuits.circuit import Circuit
+from geoqae.montecarlo.integrand import Integrand, Sample
+
+Qubits = int | Sequence[int] | None  # the keyword `qubits`
+# The shares of the tolerance that the tails, and the grid, may take.
+TAIL_SHARE = 0.1
+GRID_SHARE = 0.25
+# A grid's error includes the reference's own, so a target must leave room above that.
+_ROOM_ABOVE_REFERENCE = 1.5
+_REGISTER_WITHOUT_TOLERANCE = 5  # qubits: a smooth f is then right to about 1e-5 of its range
+
+
+@dataclass(frozen=True, kw_only=True)
+class Approximation:
+    """The integral that is really run: the mean of `sample`.
+
+    Attributes:
+        loader: A circuit that leaves `register` reading i with the probability `sample.weights[i]`.
+        size: The value of the keyword `qubits` that asks for this very approximation.
+        deviation: f's true standard deviation.
+        sampling_deviation: The standard error that the distribution has, if it is given by samples.
+        is_comparison: Whether the register is one qubit that can be the objective itself.
+    """
+
+    loader: Circuit
+    register: tuple[int, ...]
+    sample: Sample
+    size: int
+    deviation: float
+    grid_error: float = 0.0
+    tail_error: float = 0.0
+    sampling_deviation: float = 0.0
+    is_comparison: bool = False
+
+    @property
+    def lost(self) -> float:
+        return self.grid_error + self.tail_error
+
+
+class Room(NamedTuple):
+    """What the backends can take.
+
+    Attributes:
+        in_circuits: Whether any of them runs Grover circuits, as all but `model` do.
+        width: The most qubits of a circuit, where that is known.
+        noisy: Whether any has noise.
+    """
+
+    in_circuits: bool = False
+    width: int | None = None
+    noisy: bool = False
+
+
+class Law(NamedTuple):
+    """The distribution of f's values, worked out classically.
+
+    Attributes:
+        complete: Whether f takes no other values.
+        samples: The number of samples that it was given by, or 0.
+    """
+
+    sample: Sample
+    complete: bool
+    samples: int = 0
+
+
+class Approximator(ABC):
+    """Turns one kind of distribution into circuits."""
+
+    @abstractmethod
+    def approximate(
+        self, f: Integrand, tolerance: float | None, qubits: Qubits, most: int
+    ) -> Approximation:
+        """The smallest within its share of `tolerance`, or else the best of size `most` or less."""
+
+    @abstractmethod
+    def most_size(self, room: Room, asked: bool) -> int:
+        """The largest size that is chosen unasked, or that can be advised if `asked`."""
+
+    @abstractmethod
+    def law(self, f: Integrand) -> Law: ...
+
+
+def sizes_to_try(
+    qubits: Qubits, tolerance: float | None, least: int, most: int, limit: int
+) -> range:
+    """The sizes of a register, the smallest first. `qubits` fixes it, within `limit`."""
+    if qubits is not None:
+        size = whole("For this distribution, qubits", qubits, least, limit)
+        return range(size, size + 1)
+    return range(least, 1 + (most if tolerance else min(most, _REGISTER_WITHOUT_TOLERANCE)))
+
+
+def grid_target(tolerance: float | None, uncertainty: float) -> float:
+    """The grid's error that is good enough, beside a reference with this `uncertainty`."""
+    return max(GRID_SHARE * (tolerance or 0), _ROOM_ABOVE_REFERENCE * uncertainty)
+
+
+def cost_of(sample: Sample, lost: float, tolerance: float | None) -> float:
+    """In proportion to the queries that the rest of the tolerance takes; `lost` if none is set."""
+    if tolerance is None:
+        return lost
+    below = sample.mean - sample.values.min()
+    above = sample.values.max() - sample.mean
+    return float(max(below * above, 0.0) ** 0.5 / max(tolerance - lost, 1e-300))
+
+
+def padded(sample: Sample) -> Sample:
+    """Fills up to a power of two with values of no weight."""
+    missing = 2 ** (len(sample.values) - 1).bit_length() - len(sample.values)
+    return Sample(np.pad(sample.values, (0, missing), "edge"), np.pad(sample.weights, (0, missing)))

@@ -1,0 +1,1 @@
+"""Loads a Markov chain step by step, with no joint table."""
