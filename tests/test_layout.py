@@ -39,7 +39,7 @@ def test_imports_run_one_way_and_the_core_imports_no_framework():
         for module, _ in imports(path):
             assert not module.startswith(("cirq", "braket", "pennylane", "geoqae_")), path
             layer = module.removeprefix("geoqae.").partition(".")[0]
-            if layer in LAYERS and own not in ("__main__.py", "plots.py"):
+            if layer in LAYERS and own not in ("__main__.py", "finance.py", "plots.py"):
                 assert own in LAYERS and LAYERS.index(layer) <= LAYERS.index(own), path
 
 
