@@ -1,0 +1,78 @@
+"""A quantile and its tail mean, with the estimates that found them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from geoqae._display import Displayed
+from geoqae.inference.estimate import Interval
+from geoqae.montecarlo.integral import Integral
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Quantile(Displayed):
+    """A value at risk and its tail mean. Both intervals hold together at `confidence`.
+
+    Attributes:
+        level: The probability at or below the quantile.
+        confidence: The level of the intervals, for the whole search.
+        value: The least x with P(X ≤ x) ≥ `level`.
+        interval: Its interval.
+        tail_mean: The conditional value at risk, x + E[max(X − x, 0)] / (1 − level). None if the
+            search was cut short before it.
+        tail_mean_interval: Its interval.
+        steps: Each estimate, with its threshold x. They are of P(X > x), but for a last one of
+            E[max(X − x, 0)] if there is a `tail_mean`.
+        cost: The dollars committed to paid devices.
+        warnings: All that a reader of the intervals should know, in sentences.
+        seed: The seed of the search.
+        folder: Where it is kept, if it is.
+    """
+
+    level: float
+    confidence: float
+    value: float
+    interval: Interval
+    tail_mean: float | None
+    tail_mean_interval: Interval | None
+    steps: tuple[tuple[float, Integral], ...]
+    cost: float
+    warnings: tuple[str, ...]
+    seed: int
+    folder: str | None
+
+    @property
+    def queries(self) -> int:
+        """The queries of all steps."""
+        return sum(step.queries for _, step in self.steps)
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether the interval of every step can be relied on."""
+        return all(step.guaranteed for _, step in self.steps)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values, as its folder's `result.json` has it."""
+        names = (
+            "level confidence value interval tail_mean tail_mean_interval queries cost guaranteed "
+            "warnings seed"
+        )
+        steps = [
+            {
+                "threshold": x,
+                "value": step.value,
+                "interval": step.interval,
+                "queries": step.queries,
+            }
+            for x, step in self.steps
+        ]
+        plain = {name: getattr(self, name) for name in names.split()}
+        return {"format_version": FORMAT_VERSION, **plain, "steps": steps}
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"Quantile(level={self.level:g}, value={self.value:.9g}, "
+            f"interval=({low:.9g}, {high:.9g}), warnings={len(self.warnings)})"
+        )
