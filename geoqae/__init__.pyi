@@ -1,5 +1,11 @@
 # The public names. Type checkers read this list, and so does `__init__.py`.
-from . import adapter as adapter, errors as errors, plots as plots, theory as theory
+from . import (
+    adapter as adapter,
+    errors as errors,
+    finance as finance,
+    plots as plots,
+    theory as theory,
+)
 from .backends.capabilities import Capabilities as Capabilities
 from .backends.conformance import check_backend as check_backend
 from .backends.protocol import Backend as Backend, DirectBackend as DirectBackend, Job as Job
@@ -19,8 +25,15 @@ from .errors import (
 from .inference.estimate import Estimate as Estimate
 from .inference.fitting import fit as fit
 from .inference.search.many_trials import fit_many as fit_many
-from .montecarlo.distributions import Loader as Loader, LogNormal as LogNormal, Table as Table
+from .montecarlo.distributions import (
+    Loader as Loader,
+    LogNormal as LogNormal,
+    Process as Process,
+    Table as Table,
+)
+from .montecarlo.encoded_integral import EncodedIntegral as EncodedIntegral
 from .montecarlo.integral import Integral as Integral
+from .montecarlo.quantile import Quantile as Quantile
 from .planning.plan import Plan as Plan
 from .runs.comparison import compare as compare
 from .runs.estimation import (
@@ -29,7 +42,8 @@ from .runs.estimation import (
     plan as plan,
     submit as submit,
 )
-from .runs.integration import integrate as integrate
+from .runs.integration import encode as encode, integrate as integrate
+from .runs.quantiles.value_at_risk import quantile as quantile
 from .runs.refining import refine as refine
 from .runs.results import RunStatus as RunStatus
 from .runs.resuming import cancel as cancel, merge as merge, resume as resume, status as status

@@ -7,7 +7,7 @@ After its last use, that axis is summed away.
 
 from collections.abc import Iterator, Mapping
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from geoqae.circuits.problem import Problem
 from geoqae.circuits.simulation import evolve, marginal, zero_state
 
 _CLASSICAL, _KET, _BRA, _OUTPUT = range(4)
+_einsum: Any = np.einsum  # NumPy's stubs lack the form that numbers the axes
 _Axis = tuple[int, int]  # one of those kinds, and a qubit
 
 
@@ -175,7 +176,7 @@ def _tensor(operation: Operation, turns: bool) -> Matrix:
 def _factor(values: Matrix, axes: list[_Axis]) -> _Factor:
     """Sorts the axes. Of two with one name, it keeps the diagonal."""
     distinct = sorted(set(axes))
-    arranged = np.einsum(values, [distinct.index(axis) for axis in axes], range(len(distinct)))
+    arranged = _einsum(values, [distinct.index(axis) for axis in axes], range(len(distinct)))
     return _Factor(arranged, tuple(distinct))
 
 
@@ -197,5 +198,5 @@ def _contracted(first: _Factor, second: _Factor, summed: set[_Axis]) -> _Factor:
     axes = sorted({*first.axes, *second.axes})
     kept = [axis for axis in axes if axis not in summed]
     left, right, out = ([axes.index(a) for a in each] for each in (first.axes, second.axes, kept))
-    values = np.einsum(first.values, left, second.values, right, out, optimize=True)
+    values = _einsum(first.values, left, second.values, right, out, optimize=True)
     return _Factor(values, tuple(kept))

@@ -3,11 +3,11 @@
 Qiskit is imported on first use, since a run may not need it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from geoqae.circuits.circuit import Gate
+from geoqae.circuits.circuit import Gate, Multiplexer, Operation
 from geoqae.circuits.problem import Problem
 
 
@@ -33,3 +33,34 @@ def narrow_gates(problem: Problem) -> tuple[Sequence[Gate], Sequence[Gate]]:
     from geoqae.circuits.formats.synthesis import narrowed
 
     return narrowed(problem.circuit.gates), narrowed(problem.iterate.gates)
+
+
+def count_cnots(operations: Iterable[Operation]) -> int:
+    """The CNOTs that the operations take on a device that connects all qubits."""
+    total = 0
+    for operation in operations:
+        if len(operation.qubits) == 1:
+            continue
+        if isinstance(operation, Multiplexer):
+            total += len(operation.angles)
+        elif len(operation.controls) == 1:  # a reflection takes one, and any other gate two
+            total += 1 if abs(operation.matrix.trace()) < 1e-12 else 2
+        else:
+            from geoqae.circuits.formats.synthesis import synthesise
+
+            parts = synthesise([operation], max(operation.qubits) + 1)
+            total += sum(len(part.qubits) == 2 for part in parts)
+    return total
+
+
+def as_openqasm_2(problem: Problem) -> str:
+    """U with its objective measured, as a file that `Problem` reads back."""
+    from qiskit import ClassicalRegister, qasm2
+
+    from geoqae.circuits.formats.synthesis import synthesise
+    from geoqae.circuits.formats.to_qiskit import to_qiskit
+
+    circuit = to_qiskit(synthesise(problem.circuit.operations, problem.width), problem.width)
+    circuit.add_register(ClassicalRegister(len(problem.objective), "c"))
+    circuit.measure(problem.objective, range(len(problem.objective)))
+    return str(qasm2.dumps(circuit))

@@ -1,111 +1,166 @@
 """An integral as a problem, with the way back from its probability to a value."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from geoqae._validation import real, whole
+from geoqae._display import Displayed
+from geoqae._text import PathLike
 from geoqae.circuits.problem import Problem
+from geoqae.circuits.unrolling import as_openqasm_2, count_cnots
 from geoqae.errors import InputError
-from geoqae.montecarlo.distributions import Distribution, Limits, Loader, factors_of
-from geoqae.montecarlo.encoding import encode_grid, encode_loader, rough_amplitudes
-from geoqae.montecarlo.error_budget import angle_error, statistical_budget
-from geoqae.montecarlo.grids.axes import FAINTEST
-from geoqae.montecarlo.grids.grid import MAX_QUBITS, GridChooser
-from geoqae.montecarlo.grids.mesh import Mesh, Reference
+from geoqae.montecarlo.approximation import Approximation, Approximator, Qubits
+from geoqae.montecarlo.distributions import (
+    Distribution,
+    EventSum,
+    Factor,
+    Limits,
+    Loader,
+    Process,
+    factors_of,
+)
+from geoqae.montecarlo.encoding import Encoding, encode_values
+from geoqae.montecarlo.error_budget import angle_error, leaves_enough, left_for_shots
+from geoqae.montecarlo.event_sums import Adder
+from geoqae.montecarlo.grids.tabulation import OwnLoader, Tabulator
 from geoqae.montecarlo.integral import Scaling
 from geoqae.montecarlo.integrand import Integrand
+from geoqae.montecarlo.paths.chain import Chain, noise_axis
 from geoqae.planning.goal import Goal
 
-# With no tolerance to meet, 256 cells keep a smooth f's grid error near 1e-5 of its range.
-_QUBITS_WITHOUT_TOLERANCE = 8
 
-
-@dataclass(frozen=True)
-class EncodedIntegral:
-    """A problem whose probability is a scaled integral.
+@dataclass(frozen=True, repr=False, eq=False)
+class EncodedIntegral(Displayed):
+    """An integral as a circuit. `plan`, `estimate` and `submit` take it in place of a problem.
 
     Attributes:
-        error: The error of the probability that the tolerance leaves, if there is a tolerance.
-        amplitudes: A rough range of the amplitude, to plan for.
+        tolerance: The error that a run aims at: statistics, grid and tails together.
     """
 
-    problem: Problem
-    scaling: Scaling
-    error: float | None
-    amplitudes: tuple[float, float]
+    _approximation: Approximation
+    tolerance: float | None
+    _warnings: tuple[str, ...] = ()
+    _noisy: bool = False
+    _may_rescale: bool = True
 
-    def in_own_units(self, goal: Goal) -> Goal:
-        """The goal, planned in probability and advised on in the integral's units."""
-        goal = replace(goal, _units=self.scaling.units, _likely=self.amplitudes)
-        if self.error is None:
-            return goal
-        # dP/dθ = 2√(P(1−P)) is steepest at the probability nearest to a half.
-        nearest = float(np.clip(0.5, *np.square(self.amplitudes)))
-        angle = angle_error(
-            self.error, 2 * math.sqrt(nearest * (1 - nearest)), self.scaling.tolerance
+    @cached_property
+    def _encoding(self) -> Encoding:
+        return encode_values(self._approximation, self._noisy and self._may_rescale)
+
+    @property
+    def problem(self) -> Problem:
+        """The circuit U, whose hit probability is the integral on another scale."""
+        return self._encoding.problem
+
+    @property
+    def qubits(self) -> int:
+        """All qubits of U."""
+        return self.problem.width
+
+    @cached_property
+    def two_qubit_gates(self) -> int:
+        """The CNOTs in U, before any routing. An iterate has U twice, and a reflection."""
+        return count_cnots(self.problem.circuit.operations)
+
+    @property
+    def grid_error(self) -> float:
+        """How far the circuit's exact value is from that of a much finer grid."""
+        return self._approximation.grid_error
+
+    @property
+    def tail_error(self) -> float:
+        """How much lies outside the grid's range."""
+        return self._approximation.tail_error
+
+    def value(self, probability: float) -> float:
+        """The integral, from the hit probability of `problem`."""
+        return self._scaling.value(probability)
+
+    def save_circuit(self, path: PathLike) -> None:
+        """Writes U as OpenQASM 2, with its objective qubit measured."""
+        Path(path).write_text(as_openqasm_2(self.problem) + "\n", encoding="utf-8")
+
+    @property
+    def _scaling(self) -> Scaling:
+        approximation = self._approximation
+        return Scaling(
+            offset=self._encoding.offset,
+            span=self._encoding.span,
+            grid_error=approximation.grid_error,
+            tail_error=approximation.tail_error,
+            deviation=approximation.deviation,
+            qubits=approximation.loader.width,
+            tolerance=self.tolerance,
+            warnings=self._warnings,
+            sampling_deviation=approximation.sampling_deviation,
         )
-        lowest = goal.amplitude_range[0] if goal.amplitude_range else 0.0
-        return replace(goal, epsilon=angle * math.sqrt(1 - lowest**2), _error=self.error)
+
+    def __repr__(self) -> str:
+        return f"EncodedIntegral({self.qubits} qubits, {self.two_qubit_gates:,} two-qubit gates)"
 
 
-def encode_integral(
-    f: Callable[..., Any],
-    distribution: Distribution,
-    qubits: int | Sequence[int] | None,
-    tolerance: float | None,
-    limits: Limits | None,
-    most_qubits: int,
-) -> EncodedIntegral:
-    """Chooses a grid of at most `most_qubits`, unless `qubits` fixes it, and builds its circuit."""
-    if tolerance is None:
-        most_qubits = min(most_qubits, _QUBITS_WITHOUT_TOLERANCE)
-    else:
-        tolerance = real("tolerance", tolerance, 0, strict=True)
-    grid_is_fixed = qubits is not None or limits is not None
+def approximator_for(
+    distribution: Distribution, qubits: Qubits, limits: Limits | None, at_breaks: bool = True
+) -> Approximator:
     if isinstance(distribution, Loader):
-        if grid_is_fixed:
+        if qubits is not None or limits is not None:
             raise InputError("A Loader fixes the grid: leave out qubits and limits.")
-        grid, encoding = encode_loader(Integrand(f), distribution)
-    else:
-        chooser = GridChooser(Integrand(f), factors_of(distribution, limits))
-        grid = chooser.choose(_checked_qubits(qubits), most_qubits, tolerance)
-        encoding = encode_grid(grid)
-    left_for_shots, warnings = statistical_budget(grid, tolerance, grid_is_fixed)
-    scaling = Scaling(
-        offset=encoding.offset,
-        span=encoding.span,
-        grid_error=grid.grid_error,
-        tail_error=grid.tail_error,
-        deviation=grid.true_deviation or grid.deviation,
-        qubits=grid.qubits,
-        tolerance=tolerance,
-        warnings=warnings,
+        return OwnLoader(distribution)
+    if not isinstance(distribution, Process | EventSum):
+        return Tabulator(factors_of(distribution, limits), at_breaks)
+    if limits is not None:
+        raise InputError("A Process or a credit loss takes no limits: its range is chosen for you.")
+    if isinstance(distribution, EventSum):
+        return Adder(distribution)
+    if distribution.steps > 1:
+        return Chain(distribution)
+    step = Integrand(distribution.step, "step")
+    start = distribution.start
+    return Tabulator(
+        [Factor([noise_axis(distribution)], lambda z: step(np.hstack([0 * z + start, z]))[:, None])]
     )
-    if encoding.span == 0:
-        return EncodedIntegral(encoding.problem, scaling, None, (0.0, 1.0))
-    error = None if left_for_shots is None else left_for_shots / encoding.span
-    return EncodedIntegral(encoding.problem, scaling, error, rough_amplitudes(grid))
 
 
-def _checked_qubits(qubits: int | Sequence[int] | None) -> int | list[int] | None:
-    if qubits is None:
-        return None
-    each = [whole("qubits", count, 0, MAX_QUBITS) for count in np.atleast_1d(qubits).tolist()]
-    total = whole("The sum of qubits", sum(each), 1, MAX_QUBITS)
-    return each if np.ndim(qubits) else total
-
-
-def rough_size(f: Callable[..., Any], distribution: Distribution, limits: Limits | None) -> float:
-    """The integral's size by the classical reference, to turn `relative` into a tolerance."""
-    if isinstance(distribution, Loader):
-        size = abs(encode_loader(Integrand(f), distribution)[0].mean)
-    else:
-        mesh = Mesh(Integrand(f), factors_of(distribution, limits))
-        size = abs(Reference(mesh, 100 * FAINTEST).mean)
-    if size == 0:
+def tolerance_for(relative: float, mean: float) -> float:
+    """`relative` as a tolerance, by the integral's classical value."""
+    if mean == 0:
         raise InputError("This integral seems to be 0, so relative means nothing: give tolerance.")
-    return size
+    return relative * abs(mean)
+
+
+def aimed(encoded: EncodedIntegral, goal: Goal) -> tuple[EncodedIntegral, Goal]:
+    """The integral with the tolerance that applies, and the goal that meets it."""
+    if encoded._encoding.span == 0:
+        raise InputError(
+            f"f is {encoded.value(0):g} on the whole grid, so there is nothing to plan or send."
+        )
+    if goal.epsilon is not None and not goal._is_default:
+        return replace(encoded, tolerance=None), goal
+    if goal.schedule is not None:
+        encoded = replace(encoded, tolerance=None)
+    elif goal.relative is not None:
+        tolerance = tolerance_for(goal.relative, encoded._approximation.sample.mean)
+        if not encoded._warnings and not leaves_enough(encoded._approximation, tolerance):
+            raise InputError(
+                f"This circuit's grid is too coarse for relative={goal.relative:g}: encode it "
+                f"again with tolerance={tolerance:.2g}."
+            )
+        encoded = replace(encoded, tolerance=tolerance)
+    return encoded, _in_own_units(encoded, goal)
+
+
+def _in_own_units(encoded: EncodedIntegral, goal: Goal) -> Goal:
+    """The goal, planned in probability and advised on in the integral's units."""
+    amplitudes = encoded._encoding.amplitudes
+    goal = replace(goal, _units=encoded._scaling.units, _likely=amplitudes)
+    if encoded.tolerance is None:
+        return goal
+    error = left_for_shots(encoded._approximation, encoded.tolerance) / encoded._encoding.span
+    # dP/dθ = 2√(P(1−P)) is steepest at the probability nearest to a half.
+    nearest = float(np.clip(0.5, *np.square(amplitudes)))
+    angle = angle_error(error, 2 * math.sqrt(nearest * (1 - nearest)), encoded.tolerance)
+    lowest = goal.amplitude_range[0] if goal.amplitude_range else 0.0
+    return replace(goal, epsilon=angle * math.sqrt(1 - lowest**2), _error=error)

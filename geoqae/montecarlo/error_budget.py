@@ -1,53 +1,95 @@
 """Shares an integral's tolerance between the grid, the tails and the shots."""
 
 import math
+from dataclasses import dataclass
 
-from geoqae._text import plural
 from geoqae.errors import InputError
-from geoqae.montecarlo.grids.grid import MAX_QUBITS, Grid
+from geoqae.montecarlo.approximation import Approximation, Approximator, Qubits, Room
+from geoqae.montecarlo.integrand import Integrand
 from geoqae.planning.goal import MIN_EPSILON
 
 # If the grid and the tails take more of the tolerance, the shots would cost over five times more.
 _MOST_LOST = 0.8
-# A tolerance that is advised is this many times the error lost: enough to get back under
-# `_MOST_LOST` for the grid, and under their tenth of the tolerance for the tails.
-_ADVICE_FOR_GRID = 1.5
-_ADVICE_FOR_TAILS = 12
+_ADVICE_FOR_GRID = 1.5  # times the error lost: the first looser tolerance that is tried
+_ADVICE_TRIES = 12
 _LARGEST_ANGLE_ERROR = 0.1  # beyond it, the smallest ladder is taken anyway
 
 
-def statistical_budget(
-    grid: Grid, tolerance: float | None, fixed: bool
-) -> tuple[float | None, tuple[str, ...]]:
-    """What the grid and the tails leave of the tolerance, and a warning if it is too little.
+@dataclass(frozen=True)
+class Request:
+    """An integral as the user asked for it, but for its tolerance."""
 
-    Too little is an error unless the user has `fixed` the grid.
+    approximator: Approximator
+    f: Integrand
+    room: Room
+    qubits: Qubits = None
+    has_limits: bool = False
+
+    def approximation(self, tolerance: float | None) -> Approximation:
+        most = self.approximator.most_size(self.room, asked=False)
+        return self.approximator.approximate(self.f, tolerance, self.qubits, most)
+
+
+def leaves_enough(approximation: Approximation, tolerance: float) -> bool:
+    return approximation.lost <= _MOST_LOST * tolerance
+
+
+def left_for_shots(approximation: Approximation, tolerance: float) -> float:
+    enough = leaves_enough(approximation, tolerance)
+    return tolerance - approximation.lost if enough else tolerance / 2
+
+
+def within_tolerance(
+    request: Request, tolerance: float | None
+) -> tuple[Approximation, tuple[str, ...]]:
+    """The approximation, and a warning if it leaves too little for the shots.
+
+    Too little is an error, unless the user has fixed the grid.
     """
-    if tolerance is None:
-        return None, ()
-    lost = grid.grid_error + grid.tail_error
-    if lost <= _MOST_LOST * tolerance:
-        return tolerance - lost, ()
-    if grid.grid_error >= grid.tail_error:
+    found = request.approximation(tolerance)
+    if tolerance is None or leaves_enough(found, tolerance):
+        return found, ()
+    if found.grid_error >= found.tail_error:
         cause = (
-            f"The grid is too coarse for tolerance={tolerance:g}: with "
-            f"{plural(grid.qubits, 'qubit')} its error of {grid.grid_error:.2g} leaves too little "
-            "for the shots"
+            f"The grid is too coarse for tolerance={tolerance:g}: with qubits={found.size} its "
+            f"error of {found.grid_error:.2g} leaves too little for the shots"
         )
-        cure = f"ask for tolerance={_ADVICE_FOR_GRID * lost:.2g}"
-        if grid.qubits < MAX_QUBITS:
-            cure = f"give more qubits (up to {MAX_QUBITS}), or {cure}"
+        cures = _larger_grids(request, tolerance, found)
     else:
         cause = (
             f"The cut tails are too heavy for tolerance={tolerance:g}: they hold "
-            f"{grid.tail_error:.2g}"
+            f"{found.tail_error:.2g}"
         )
-        cure = f"ask for tolerance={_ADVICE_FOR_TAILS * lost:.2g}"
-        if fixed:
-            cure = f"widen the limits, or {cure}"
-    if not fixed:
+        cures = ["widen the limits"] if request.has_limits else []
+    cures += _looser_tolerances(request, found)
+    cure = ", or ".join(cures) or "bound f, or make it smoother"
+    if request.qubits is None and not request.has_limits:
         raise InputError(f"{cause}; {cure}.")
-    return tolerance / 2, (f"{cause}, which the interval includes; {cure}.",)
+    return found, (f"{cause}, which the interval includes; {cure}.",)
+
+
+def _larger_grids(request: Request, tolerance: float, found: Approximation) -> list[str]:
+    """Advice that has been tried: more qubits on these backends, or else on the model."""
+    approximator = request.approximator
+    tried = found.size
+    for room, where in ((request.room, ""), (Room(), " on the model backend")):
+        most = approximator.most_size(room, asked=True)
+        if most > tried:
+            larger = approximator.approximate(request.f, tolerance, None, most)
+            if leaves_enough(larger, tolerance):
+                return [f"give qubits={larger.size}{where}"]
+            tried = most
+    return []
+
+
+def _looser_tolerances(request: Request, found: Approximation) -> list[str]:
+    """Advice that has been tried: a looser tolerance gets other cells, which may do worse."""
+    for _ in range(_ADVICE_TRIES):
+        tolerance = float(f"{_ADVICE_FOR_GRID * found.lost:.2g}")
+        found = request.approximation(tolerance)
+        if leaves_enough(found, tolerance):
+            return [f"ask for tolerance={tolerance:g}"]
+    return []
 
 
 def angle_error(error: float, slope: float, tolerance: float | None) -> float:

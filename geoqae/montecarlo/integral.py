@@ -1,12 +1,14 @@
 """An estimate read in the units of the integral that its circuit encodes."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from geoqae.inference.estimate import Estimate, Interval
 from geoqae.inference.joint_fit import normal_quantile
 from geoqae.planning.goal import Units
+
+_NOTICEABLE = 0.3  # of the half-width: an independent error of this size widens it by 4%
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Scaling:
     qubits: int
     tolerance: float | None
     warnings: tuple[str, ...]
+    sampling_deviation: float = 0.0  # the standard error of a distribution that samples gave
 
     @property
     def units(self) -> Units:
@@ -76,13 +79,24 @@ class Integral(Estimate):
         return self._scaling.tail_error
 
     @property
+    def sampling_error(self) -> float:
+        """If the distribution was given by samples, how far these may be off at `confidence`.
+
+        `interval` is for the mean over the samples themselves, and leaves this out.
+        """
+        return normal_quantile(self.confidence) * self._scaling.sampling_deviation
+
+    @property
     def qubits(self) -> int:
-        """The qubits of the distribution. The circuit has one more."""
+        """The qubits of the distribution. The payoff takes one more, unless it is a comparison."""
         return self._scaling.qubits
 
     @property
     def classical_samples(self) -> int:
-        """The samples with which classical Monte Carlo would get as narrow an interval."""
+        """The plain random samples that would give as narrow an interval.
+
+        Quadrature or Sobol' points need far fewer.
+        """
         error = (self.interval[1] - self.interval[0]) / 2
         if error == 0:
             return 0
@@ -90,7 +104,7 @@ class Integral(Estimate):
 
     def to_dict(self) -> dict[str, Any]:
         """What `geoqae integrate --json` prints."""
-        names = "value interval grid_error tail_error qubits classical_samples"
+        names = "value interval grid_error tail_error sampling_error qubits classical_samples"
         own = {name: getattr(self, name) for name in names.split()}
         return {**own, "tolerance": self._scaling.tolerance, **super().to_dict()}
 
@@ -104,4 +118,19 @@ class Integral(Estimate):
 
 def as_integral(estimate: Estimate, scaling: Scaling) -> Integral:
     fields = {**vars(estimate), "warnings": (*scaling.warnings, *estimate.warnings)}
-    return Integral(**fields, _scaling=scaling)
+    result = Integral(**fields, _scaling=scaling)
+    return replace(result, warnings=(*_sampling_notes(result), *result.warnings))
+
+
+def _sampling_notes(result: Integral) -> list[str]:
+    low, high = result.interval
+    if result.sampling_error <= _NOTICEABLE * (high - low) / 2:
+        return []
+    low -= result.sampling_error
+    high += result.sampling_error
+    digits = max(0, 2 - math.floor(math.log10(high - low)))
+    return [
+        f"The samples have an error of their own, about ±{result.sampling_error:.2g}, which the "
+        f"interval leaves out: what they were drawn from has its mean in [{low:.{digits}f}, "
+        f"{high:.{digits}f}]. If they are the whole distribution, give them weights in a Table."
+    ]

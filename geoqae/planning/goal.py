@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ Aim = Literal["queries", "dollars", "time"]
 DEFAULT_EPSILON = 1e-2
 MIN_EPSILON = 1e-9
 MAX_ROUNDS = 100
+MAX_CONFIDENCE = 0.999
 # A search for a rare event gains a factor of about 30 in probability each round. So this many
 # reach the least probability that is looked for, with some left for the estimate itself.
 _ROUNDS_FOR_RELATIVE = 16
@@ -75,6 +76,7 @@ class Goal:
         _likely: The amplitudes to plan for, if not all. Unlike `amplitude_range`, this does not
             bind the fit.
         _typical: Whether the target is for the amplitudes together, and not for their worst tenth.
+        _is_default: Whether the user set no target, so that `epsilon` is only the default.
     """
 
     epsilon: float | None = None
@@ -91,12 +93,14 @@ class Goal:
     _error: float | None = None
     _likely: tuple[float, float] | None = None
     _typical: bool = False
+    _is_default: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         for name, (check, low, high) in _RANGES.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check(name, getattr(self, name), low, high))
-        object.__setattr__(self, "confidence", real("confidence", self.confidence, 0.5, 0.999))
+        confidence = real("confidence", self.confidence, 0.5, MAX_CONFIDENCE)
+        object.__setattr__(self, "confidence", confidence)
         object.__setattr__(self, "amplitude_range", checked_range(self.amplitude_range))
         if self.aim not in (None, "queries", "dollars", "time"):
             raise unknown_name("aim", self.aim, ("queries", "dollars", "time"))
@@ -113,6 +117,7 @@ class Goal:
         if self.schedule is None:
             if not has_target:
                 object.__setattr__(self, "epsilon", DEFAULT_EPSILON)
+                object.__setattr__(self, "_is_default", True)
         elif not isinstance(self.schedule, Schedule):
             raise InputError(f"schedule must be a Schedule, not {type(self.schedule).__name__}.")
         elif has_target:

@@ -39,6 +39,7 @@ class Plan(Displayed):
     _goal: Goal
     _noises: Mapping[str, Noise] | None = None
     _reach: float | None = None  # the target, or the larger error that the devices can reach
+    _circuit: tuple[int, int] | None = None  # for an integral, the qubits and the CNOTs of U
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -81,6 +82,12 @@ class Plan(Displayed):
         if self._reach and self._goal._units.span is None:
             return self._reach
         return self._predicted(tenths(self._goal.amplitudes), Units())
+
+    @property
+    def tolerance(self) -> float | None:
+        """For an integral, the error in its own units at `confidence`, with its grid and tails."""
+        units = self._goal._units
+        return None if units.span is None else units.for_user(self._worst_error)
 
     @cached_property
     def _worst_error(self) -> float:
@@ -137,11 +144,18 @@ class Plan(Displayed):
         return {
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in plain.split()},
+            **self._of_an_integral(),
             "oracle_calls": self.schedule.oracle_calls,
             "depths": self.schedule.depths,
             "shots": self.schedule.shots,
             "shares": [share._asdict() for share in self.shares],
         }
+
+    def _of_an_integral(self) -> dict[str, Any]:
+        if self._circuit is None:
+            return {}
+        qubits, gates = self._circuit
+        return {"tolerance": self.tolerance, "qubits": qubits, "two_qubit_gates": gates}
 
     def __repr__(self) -> str:
         return (

@@ -61,6 +61,8 @@ def _answer(result: Estimate) -> list[tuple[str, str]]:
         errors += f", systematic {result.systematic_error:.2g}"
     if isinstance(result, Integral):
         errors += f", grid {result.grid_error:.2g}, tails {result.tail_error:.2g}"
+        if result.sampling_error:
+            errors += f"; the samples' own {result.sampling_error:.2g} is not in the interval"
         facts = [
             ("value", with_interval(result.value, result.interval) + level),
             ("errors", errors),

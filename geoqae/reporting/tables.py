@@ -3,17 +3,60 @@
 from typing import Any
 
 from geoqae._text import plural
+from geoqae.montecarlo.encoded_integral import EncodedIntegral
+from geoqae.montecarlo.quantile import Quantile
 from geoqae.planning.plan import Plan
 from geoqae.reporting.estimate_summary import summarise_estimate
-from geoqae.reporting.summary import Summary, Table, optional
+from geoqae.reporting.summary import Summary, Table, optional, with_interval
 from geoqae.runs.consent import most_charged
 from geoqae.runs.results import RunStatus
 
 
 def summarise(subject: Any) -> Summary:
+    if isinstance(subject, EncodedIntegral):
+        return _encoded(subject)
+    if isinstance(subject, Quantile):
+        return _quantile(subject)
     if isinstance(subject, Plan):
         return _plan(subject)
     return _status(subject) if isinstance(subject, RunStatus) else summarise_estimate(subject)
+
+
+def _circuit(qubits: int, gates: int) -> tuple[str, str]:
+    return "circuit", f"{plural(qubits, 'qubit')}, with {plural(gates, 'two-qubit gate')} in U"
+
+
+def _encoded(encoded: EncodedIntegral) -> Summary:
+    scaling = encoded._scaling
+    facts = [
+        _circuit(encoded.qubits, encoded.two_qubit_gates),
+        ("value", f"{scaling.offset:.6g} + {scaling.span:.6g} × probability"),
+        ("errors", f"grid {encoded.grid_error:.2g}, tails {encoded.tail_error:.2g}"),
+        ("tolerance", optional(encoded.tolerance, "g")),
+    ]
+    return Summary("Encoded integral", facts, [], scaling.warnings)
+
+
+def _quantile(result: Quantile) -> Summary:
+    caveat = "" if result.guaranteed else ", not guaranteed"
+    level = f"  ({100 * result.confidence:g}% for the whole search{caveat})"
+    facts = [
+        (f"{100 * result.level:g}% quantile", with_interval(result.value, result.interval) + level)
+    ]
+    forms = ["P(X > {:.6g})"] * len(result.steps)
+    if result.tail_mean is not None and result.tail_mean_interval is not None:
+        facts.append(("tail mean", with_interval(result.tail_mean, result.tail_mean_interval)))
+        forms[-1] = "mean excess over {:.6g}"
+    dollars = f", ${result.cost:,.2f}" if result.cost else ""
+    facts += [("cost", f"{result.queries:,} queries{dollars}"), ("seed", str(result.seed))]
+    if result.folder:
+        facts.append(("folder", result.folder))
+    rows = [
+        [form.format(threshold), with_interval(step.value, step.interval), f"{step.queries:,}"]
+        for form, (threshold, step) in zip(forms, result.steps, strict=True)
+    ]
+    steps = Table("Steps", ["estimate of", "value", "queries"], rows)
+    return Summary("Quantile", facts, [steps], result.warnings)
 
 
 def _plan(plan: Plan) -> Summary:
@@ -23,11 +66,14 @@ def _plan(plan: Plan) -> Summary:
     if plan.rounds > 1:
         asked = plan._goal.asked if plan._goal.target or plan._goal.relative else "a budget"
         first = ("rounds", f"up to {plan.rounds}, for {asked} at {level}; this is the first")
+    elif plan.tolerance is not None:
+        first = ("tolerance", f"{plan.tolerance:.3g} at {level}")
     else:
         typical = f"typically {plan.predicted_error:.3g}"
         first = ("epsilon", f"{plan.epsilon:.3g} at {level} in the worst tenth; {typical}")
     facts = [
         first,
+        *([_circuit(*plan._circuit)] if plan._circuit else []),
         ("queries", f"{plan.queries:,} ({schedule.oracle_calls:,} oracle calls)"),
         ("ladder", f"{plural(len(schedule.depths), 'depth')} up to {max(schedule.depths):,}"),
     ]

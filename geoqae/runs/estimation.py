@@ -11,17 +11,18 @@ from geoqae.circuits.problem import Problem
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
 from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
+from geoqae.montecarlo.encoded_integral import EncodedIntegral
 from geoqae.planning.goal import Aim, Goal
 from geoqae.planning.plan import Plan
 from geoqae.runs.launch import RunOptions, launch
 from geoqae.runs.results import RunStatus, estimate_of, saved, status_of
-from geoqae.runs.tasks import plan_on, run_task, task_for
+from geoqae.runs.tasks import plan_on, run_subject, task_for
 from geoqae.schedules.schedule import Schedule
 
 
 @suggests_keywords
 def plan(
-    problem: Problem | None = None,
+    problem: Problem | EncodedIntegral | None = None,
     backends: BackendSources = "model",
     *,
     epsilon: float | None = None,
@@ -41,7 +42,8 @@ def plan(
     """Chooses depths, shots and devices. Nothing is sent.
 
     Args:
-        problem: What will run. Without one, devices are judged on a two-qubit stand-in.
+        problem: What will run, or an integral from `encode`. Without one, devices are judged on
+            a two-qubit stand-in.
         backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
         epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
             amplitudes. With no budget or schedule, 0.01.
@@ -70,12 +72,15 @@ def plan(
     """
     goal = gathered(Goal, locals())
     options = gathered(RunOptions, locals())
-    return plan_on(problem, named_backends(backends), goal, options)
+    named = named_backends(backends)
+    if problem is None:
+        return plan_on(None, named, goal, options)
+    return task_for(problem, named, goal, options).plan()
 
 
 @suggests_keywords
 def estimate(
-    problem: Problem,
+    problem: Problem | EncodedIntegral,
     backends: BackendSources = "model",
     *,
     epsilon: float | None = None,
@@ -101,7 +106,8 @@ def estimate(
     """Runs a problem on all backends at once, and fits their counts together.
 
     Args:
-        problem: The circuit and its good outcomes.
+        problem: The circuit and its good outcomes, or an integral from `encode`. An integral's
+            tolerance is the target, unless `epsilon`, `relative` or a schedule replaces it.
         backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
         epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
             amplitudes. With no budget or schedule, 0.01.
@@ -145,12 +151,12 @@ def estimate(
     goal = gathered(Goal, locals())
     options = gathered(RunOptions, locals())
     named = named_backends(backends)
-    return run_task(task_for(problem, named, goal, options), named, options)
+    return run_subject(problem, named, goal, options)
 
 
 @suggests_keywords
 def submit(
-    problem: Problem,
+    problem: Problem | EncodedIntegral,
     backends: BackendSources = "model",
     *,
     epsilon: float | None = None,
@@ -176,7 +182,8 @@ def submit(
     """Like `estimate`, but returns once the jobs are in the devices' queues. See `resume`.
 
     Args:
-        problem: The circuit and its good outcomes.
+        problem: The circuit and its good outcomes, or an integral from `encode`. An integral's
+            tolerance is the target, unless `epsilon`, `relative` or a schedule replaces it.
         backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
         epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
             amplitudes. With no budget or schedule, 0.01.
@@ -217,7 +224,7 @@ def submit(
 
 @suggests_keywords
 def estimate_many(
-    problems: Iterable[Problem],
+    problems: Iterable[Problem | EncodedIntegral],
     backends: BackendSources = "model",
     *,
     epsilon: float | None = None,

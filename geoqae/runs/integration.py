@@ -2,32 +2,94 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from pathlib import Path
 from typing import Any, cast
 
 from geoqae._keywords import gathered, suggests_keywords
 from geoqae._text import PathLike
+from geoqae._validation import real
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import named_backends
 from geoqae.backends.sources import BackendSources
-from geoqae.circuits.circuit import Circuit
-from geoqae.circuits.problem import Problem
-from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
-from geoqae.inference.estimate import Estimate
 from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
+from geoqae.montecarlo.approximation import Qubits
 from geoqae.montecarlo.distributions import Distribution, Limits
-from geoqae.montecarlo.encoded_integral import encode_integral, rough_size
-from geoqae.montecarlo.integral import Integral, Scaling, as_integral
+from geoqae.montecarlo.encoded_integral import EncodedIntegral, approximator_for, tolerance_for
+from geoqae.montecarlo.error_budget import Request, within_tolerance
+from geoqae.montecarlo.integral import Integral
+from geoqae.montecarlo.integrand import Integrand
 from geoqae.planning.goal import Aim, Goal
 from geoqae.runs.launch import RunOptions
-from geoqae.runs.tasks import run_task, task_for
+from geoqae.runs.storage import manifest
+from geoqae.runs.tasks import room_on, run_subject
 from geoqae.schedules.schedule import Schedule
 
 DEFAULT_TOLERANCE = 1e-3
-# The largest grid chosen unasked. Circuits of more than 2^12 gates are slow on any simulator.
-_MOST_ON_MODEL = 18
-_MOST_IN_CIRCUITS = 9
+
+
+@suggests_keywords
+def encode(
+    f: Callable[..., Any],
+    distribution: Distribution,
+    *,
+    qubits: int | Sequence[int] | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    limits: Limits | None = None,
+    backends: BackendSources = "model",
+) -> EncodedIntegral:
+    """Builds the circuit of E[f(X)], to look at, price or run. Nothing runs.
+
+    Args:
+        f: Any real function, as for `integrate`.
+        distribution: Any distribution that `integrate` takes.
+        qubits: The size of the grid, as for `integrate`.
+        tolerance: The error of statistics, grid and tails together.
+        limits: The grid's range, as for `integrate`.
+        backends: Those that the circuit must fit.
+
+    >>> from scipy import stats
+    >>> encode(lambda x: x > 2, stats.norm())
+    EncodedIntegral(2 qubits, 2 two-qubit gates)
+    """
+    return encoded_for(
+        f, distribution, qubits, limits, named_backends(backends), {"tolerance": tolerance}
+    )
+
+
+def encoded_for(
+    f: Callable[..., Any],
+    distribution: Distribution,
+    qubits: Qubits,
+    limits: Limits | None,
+    backends: Mapping[str, ConfiguredBackend],
+    keywords: Mapping[str, Any],
+) -> EncodedIntegral:
+    """The circuit for whichever target the `keywords` of `integrate` give."""
+    given = {name for name, value in keywords.items() if value is not None}
+    if "tolerance" in given and given & {"epsilon", "schedule"}:
+        raise InputError("Give tolerance, or else epsilon or a schedule, but not both.")
+    if given >= {"tolerance", "relative"}:
+        raise InputError("Give tolerance or relative, but not both.")
+    # Release 0.1.0 had neither cell edges at breaks nor a scale for noise. Its runs are continued
+    # with its circuits, so that no shot is bought again.
+    is_current = not _holds_first_release(keywords.get("out"))
+    approximator = approximator_for(distribution, qubits, limits, at_breaks=is_current)
+    request = Request(approximator, Integrand(f), room_on(backends), qubits, limits is not None)
+    tolerance = None if given & {"epsilon", "queries", "dollars", "schedule"} else DEFAULT_TOLERANCE
+    if "tolerance" in given:
+        tolerance = real("tolerance", keywords["tolerance"], 0, strict=True)
+    elif "relative" in given:
+        relative = real("relative", keywords["relative"], 0, 1, strict=True)
+        tolerance = tolerance_for(relative, approximator.law(request.f).sample.mean)
+    approximation, warnings = within_tolerance(request, tolerance)
+    return EncodedIntegral(approximation, tolerance, warnings, request.room.noisy, is_current)
+
+
+def _holds_first_release(out: PathLike | None) -> bool:
+    if out is None or not Path(out, manifest.FILE_NAME).is_file():
+        return False
+    return manifest.read_manifest(Path(out)).versions.get("geoqae") == "0.1.0"
 
 
 @suggests_keywords
@@ -65,9 +127,9 @@ def integrate(
         f: Any real function, vectorised or not, with an argument for each variable.
         distribution: A frozen scipy distribution, or its `multivariate_normal`; an interval
             `(low, high)`, which is uniform; samples; a `Table`; a `LogNormal`; a list of these
-            for independent variables; or a `Loader`.
-        qubits: The qubits of the grid, in all or for each axis. By default, the fewest that
-            meet `tolerance`.
+            for independent variables; a `Process`; a `finance.credit_loss`; or a `Loader`.
+        qubits: The qubits of the grid, in all or for each axis; of each step of a `Process`; or
+            of a credit loss's factor. By default, the fewest that meet `tolerance`.
         tolerance: The error at `confidence`: statistics, grid and tails together. By default
             0.001, unless `epsilon`, a budget or a schedule is given instead.
         limits: The grid's range, (low, high) or one pair for each distribution. What lies
@@ -104,40 +166,12 @@ def integrate(
         InputError: If f is not finite, the distribution is invalid or has no mean, or no grid
             can meet `tolerance`.
 
-    >>> result = integrate(lambda x: 10 + x, [0, 1, 2, 3], tolerance=1e-3, seed=1)
+    >>> result = integrate(lambda x: 10 + x, {1: 0.5, 2: 0.5}, tolerance=1e-3, seed=1)
     >>> round(result.value, 2)
     11.5
     """
     goal = gathered(Goal, locals())
     options = gathered(RunOptions, locals())
     named = named_backends(backends)
-    if tolerance is not None and (epsilon is not None or schedule is not None):
-        raise InputError("Give tolerance, or else epsilon or a schedule, but not both.")
-    if relative is not None:
-        if tolerance is not None:
-            raise InputError("Give tolerance or relative, but not both.")
-        tolerance = relative * rough_size(f, distribution, limits)
-    if all(target is None for target in (tolerance, epsilon, queries, dollars, schedule)):
-        tolerance = DEFAULT_TOLERANCE
-    encoded = encode_integral(f, distribution, qubits, tolerance, limits, _most_qubits(named))
-    if encoded.scaling.span == 0:
-        return _constant(encoded.scaling, goal.confidence)
-    if epsilon is None:
-        goal = encoded.in_own_units(goal)
-    task = task_for(encoded.problem, named, goal, options, encoded.scaling)
-    return cast(Integral, run_task(task, named, options))
-
-
-def _most_qubits(backends: Mapping[str, ConfiguredBackend]) -> int:
-    tiny = Problem(Circuit(1, ()))
-    devices = [each.backend.capabilities(tiny) for each in backends.values()]
-    most = (
-        _MOST_ON_MODEL if all(device.kind == "model" for device in devices) else _MOST_IN_CIRCUITS
-    )
-    return min(most, *((device.max_qubits or most + 1) - 1 for device in devices))
-
-
-def _constant(scaling: Scaling, confidence: float) -> Integral:
-    """f takes one value on the whole grid, so there is nothing to run."""
-    nothing = Estimate(0.0, (0.0, 0.0), confidence, Counts([], [], []), 0.5, "consistent", None, {})
-    return as_integral(nothing, replace(scaling, qubits=0))
+    encoded = encoded_for(f, distribution, qubits, limits, named, locals())
+    return cast(Integral, run_subject(encoded, named, goal, options))

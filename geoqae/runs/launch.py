@@ -1,6 +1,7 @@
 """Starts a run, or picks a stored one up, and drives it as far as it goes."""
 
 import json
+import math
 import secrets
 import sys
 import time
@@ -95,8 +96,7 @@ def launch(
         for index, task in enumerate(tasks)
     ]
     if out is None and any(d.at_stake for each in manifests for d in each.capabilities.values()):
-        out = Path(DEFAULT_FOLDER, f"{time.strftime('%Y%m%d-%H%M%S')}-{manifests[0].id[:6]}")
-        print(f"geoqae: this run is kept in {out}", file=sys.stderr)
+        out = default_folder(manifests[0].id[:6])
     with ExitStack() as stack:
         ledgers = [
             stack.enter_context(opened(folder_of(index), each if index in plans else None))
@@ -104,6 +104,13 @@ def launch(
         ]
         drive(ledgers, backends, options, wait)
         yield ledgers
+
+
+def default_folder(tag: str) -> Path:
+    """Names a folder for a run that must be kept, and tells the user."""
+    folder = Path(DEFAULT_FOLDER, f"{time.strftime('%Y%m%d-%H%M%S')}-{tag}")
+    print(f"geoqae: this run is kept in {folder}", file=sys.stderr)
+    return folder
 
 
 @contextmanager
@@ -261,10 +268,12 @@ def _stored(
     if not same_problem(stored.problem, task.problem) or not same_units(
         stored.scaling, task.scaling
     ):
-        raise InputError(f"{folder} belongs to another problem: choose a new folder.")
+        raise InputError(
+            f"{folder} belongs to another problem: resume that, or choose a new folder."
+        )
     asked = json.loads(json.dumps(task.request))
     if (
-        stored.request != asked
+        not _same_request(stored.request, asked)
         or list(stored.specs) != list(backends)
         or not all(is_same_request(stored, name, each) for name, each in backends.items())
         or seed not in (None, stored.seed)
@@ -282,6 +291,14 @@ def _stored(
             f"continue it, or give them to geoqae fit {folder} (geoqae.merge in Python)."
         )
     return stored
+
+
+def _same_request(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """An integral's targets are computed, so they are equal only up to rounding."""
+    return first.keys() == second.keys() and all(
+        math.isclose(value, second[key]) if isinstance(value, float) else value == second[key]
+        for key, value in first.items()
+    )
 
 
 def same_units(first: Scaling | None, second: Scaling | None) -> bool:

@@ -12,14 +12,30 @@ from geoqae.backends.registry import capabilities_by_name
 from geoqae.circuits.circuit import Circuit, Gate, Y, rotation
 from geoqae.circuits.formats.estimation_problem import is_estimation_problem
 from geoqae.circuits.problem import Problem
+from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
-from geoqae.montecarlo.integral import Scaling
+from geoqae.montecarlo.approximation import Room
+from geoqae.montecarlo.encoded_integral import EncodedIntegral, aimed
+from geoqae.montecarlo.integral import as_integral
 from geoqae.planning.goal import Goal
 from geoqae.planning.plan import Plan
 from geoqae.planning.rounds.policy import plan_run
 from geoqae.runs.launch import RunOptions, Task, launch
 from geoqae.runs.results import estimate_of, saved
+
+Subject = Problem | EncodedIntegral
+
+
+def run_subject(
+    subject: Subject, backends: Mapping[str, ConfiguredBackend], goal: Goal, options: RunOptions
+) -> Estimate:
+    if isinstance(subject, EncodedIntegral) and subject._scaling.span == 0:  # nothing to run
+        nothing = Estimate(
+            0.0, (0.0, 0.0), goal.confidence, Counts([], [], []), 0.5, "consistent", None, {}
+        )
+        return as_integral(nothing, replace(subject._scaling, qubits=0))
+    return run_task(task_for(subject, backends, goal, options), backends, options)
 
 
 def run_task(
@@ -40,15 +56,31 @@ def checked_problem(problem: Any) -> Problem:
 
 
 def task_for(
-    problem: Problem,
-    backends: Mapping[str, ConfiguredBackend],
-    goal: Goal,
-    options: RunOptions,
-    scaling: Scaling | None = None,
+    subject: Subject, backends: Mapping[str, ConfiguredBackend], goal: Goal, options: RunOptions
 ) -> Task:
-    problem = checked_problem(problem)
-    request = json.loads(json.dumps(goal.request()))
-    return Task(problem, request, partial(plan_on, problem, backends, goal, options), scaling)
+    if not isinstance(subject, EncodedIntegral):
+        problem = checked_problem(subject)
+        return Task(problem, _stored(goal), partial(plan_on, problem, backends, goal, options))
+    encoded = replace(subject, _noisy=True) if room_on(backends).noisy else subject
+    encoded, goal = aimed(encoded, goal)
+
+    def plan() -> Plan:
+        found = plan_on(encoded.problem, backends, goal, options)
+        return replace(found, _circuit=(encoded.qubits, encoded.two_qubit_gates))
+
+    return Task(encoded.problem, _stored(goal), plan, encoded._scaling)
+
+
+def _stored(goal: Goal) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(goal.request())))
+
+
+def room_on(backends: Mapping[str, ConfiguredBackend]) -> Room:
+    devices = [each.capabilities(stand_in()) for each in backends.values()]
+    in_circuits = [device for device in devices if device.kind != "model"]
+    widths = [device.max_qubits for device in in_circuits if device.max_qubits]
+    noisy = not all(device.noiseless for device in devices)
+    return Room(bool(in_circuits), min(widths, default=None), noisy)
 
 
 def plan_on(

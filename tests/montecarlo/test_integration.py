@@ -8,7 +8,6 @@ from scipy import stats
 import geoqae as gq
 from geoqae.montecarlo.expressions import parse_function, parse_value
 from geoqae.runs.storage.manifest import read_manifest
-from geoqae.runs.tasks import run_task
 from known_integrals import INTEGRALS, NORMAL, STOCK, call
 from support import SIMULATORS, holds
 
@@ -40,17 +39,11 @@ def test_right_answers_on_every_framework(backend):
 
 
 @pytest.mark.parametrize("name", INTEGRALS)
-def test_the_error_budget_is_true(name, monkeypatch):
+def test_the_error_budget_is_true(name):
     f, distribution, value, tolerance = INTEGRALS[name]
-    problems = []
-    monkeypatch.setattr(
-        "geoqae.runs.integration.run_task",
-        lambda task, *rest: problems.append(task.problem) or run_task(task, *rest),
-    )
-    result = gq.integrate(f, distribution, tolerance=tolerance, seed=2)
-    on_grid = result._scaling.offset + result._scaling.span * gq.backend("model").hit_probability(
-        problems[0], 0
-    )
+    encoded = gq.encode(f, distribution, tolerance=tolerance)
+    result = gq.estimate(encoded, seed=2)
+    on_grid = encoded.value(gq.backend("model").hit_probability(encoded.problem, 0))
     assert abs(on_grid - value) <= result.grid_error + result.tail_error + tolerance / 500
     assert result.grid_error + result.tail_error <= 0.8 * tolerance
     assert abs(result.value - value) < 3 * tolerance
@@ -124,7 +117,7 @@ def test_classical_samples_and_the_options_of_estimate():
         (abs, NORMAL, {"tolerance": -1}, "tolerance must be"),
         (abs, NORMAL, {"qubits": 40}, "qubits must be"),
         (
-            lambda x: x > 0.3,
+            lambda x: x**4,
             NORMAL,
             {"tolerance": 1e-6, "backends": "qiskit:statevector"},
             "too coarse.*ask for",

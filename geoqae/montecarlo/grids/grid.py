@@ -14,20 +14,15 @@ from functools import cache
 import numpy as np
 
 from geoqae.errors import InputError
-from geoqae.montecarlo.distributions import Factor
+from geoqae.montecarlo.approximation import TAIL_SHARE, grid_target
 from geoqae.montecarlo.grids.axes import FAINTEST, Cells
-from geoqae.montecarlo.grids.mesh import NO_MEAN, Mesh, Reference, Sample
-from geoqae.montecarlo.integrand import Integrand
+from geoqae.montecarlo.grids.mesh import NO_MEAN, Mesh, Reference
+from geoqae.montecarlo.integrand import Sample
 
 MAX_QUBITS = 20  # a table of a million values
-# The shares of the tolerance that the tails, and the grid, may take.
-_TAIL_SHARE = 0.1
-_GRID_SHARE = 0.25
 # The probabilities that may be cut from a tail: 3% to 1e-13, in half decades.
 _CUTS = [10.0 ** (-step / 2) for step in range(3, 27)]
 _DEFAULT_CUT = 1e-5  # with no tolerance to meet: 4.3σ of a normal variable
-# A grid's error includes the reference's own, so a target must leave room above that.
-_ROOM_ABOVE_REFERENCE = 1.5
 # A grid that is right by luck, as one node is for a linear f, shows less of f's spread than this.
 _LEAST_SPREAD_SHOWN = 0.9
 # At a step of f the error does not fall steadily, so the best of the last few grids is taken.
@@ -45,12 +40,12 @@ class Grid(Sample):
     """f's values and their probabilities, with one array axis of length 2^q for each axis.
 
     Attributes:
-        true_deviation: f's standard deviation off the grid, where that is known.
+        true_deviation: f's standard deviation off the grid.
     """
 
     grid_error: float = 0.0
     tail_error: float = 0.0
-    true_deviation: float | None = None
+    true_deviation: float = 0.0
 
     @property
     def qubits(self) -> int:
@@ -58,8 +53,8 @@ class Grid(Sample):
 
 
 class GridChooser:
-    def __init__(self, integrand: Integrand, factors: Sequence[Factor]) -> None:
-        self._mesh = Mesh(integrand, factors)
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
         self._axes = self._mesh.axes
 
     def choose(
@@ -104,7 +99,7 @@ class GridChooser:
             return measured(qubits)
         bits = [0] * len(sizes)
         grids = [measured(bits)]
-        target = max(_GRID_SHARE * (tolerance or 0), _ROOM_ABOVE_REFERENCE * reference.uncertainty)
+        target = grid_target(tolerance, reference.uncertainty)
         while sum(bits) < (qubits or most) and reference.deviation > 0:
             if (
                 not qubits
@@ -155,7 +150,7 @@ class GridChooser:
         if tolerance is None:
             return _DEFAULT_CUT, error(_DEFAULT_CUT)
         first = bisect.bisect_left(
-            _CUTS, True, key=lambda cut: error(cut) <= _TAIL_SHARE * tolerance
+            _CUTS, True, key=lambda cut: error(cut) <= TAIL_SHARE * tolerance
         )
         cut = _CUTS[min(first, len(_CUTS) - 1)]
         return cut, error(cut)

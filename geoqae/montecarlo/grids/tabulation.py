@@ -1,0 +1,153 @@
+"""Distributions whose every value gets a reading of one register: tables, and users' loaders."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from geoqae._validation import Floats, whole
+from geoqae.circuits.builder import load_weights
+from geoqae.circuits.circuit import Circuit, Operation
+from geoqae.circuits.live_qubits import liveness, objective_distribution
+from geoqae.circuits.problem import Problem, objective_qubits, read_source
+from geoqae.errors import InputError
+from geoqae.montecarlo.approximation import (
+    Approximation,
+    Approximator,
+    Law,
+    Qubits,
+    Room,
+    grid_target,
+)
+from geoqae.montecarlo.distributions import Factor, Loader, finite_array
+from geoqae.montecarlo.grids.axes import FAINTEST
+from geoqae.montecarlo.grids.grid import MAX_QUBITS, Grid, GridChooser
+from geoqae.montecarlo.grids.mesh import Mesh, Reference
+from geoqae.montecarlo.integrand import Integrand, Sample
+
+# The largest grids that are chosen unasked, and advised. Circuits of more than 2^13 gates are slow
+# on any simulator.
+_MOST_ON_MODEL = (18, MAX_QUBITS)
+_MOST_IN_CIRCUITS = (9, 12)
+# With no tolerance to meet, 256 cells keep a smooth f's grid error near 1e-5 of its range.
+_QUBITS_WITHOUT_TOLERANCE = 8
+
+
+class Tabulator(Approximator):
+    """Loads each axis on qubits of its own, in under 2^q CNOTs."""
+
+    def __init__(self, factors: Sequence[Factor], at_breaks: bool = True) -> None:
+        self._at_breaks = at_breaks
+        self._factors = factors
+        self._samples = [axis.samples for factor in factors for axis in factor.axes]
+
+    def most_size(self, room: Room, asked: bool) -> int:
+        known_to_fit = asked and (room.width is not None or not room.in_circuits)
+        most = (_MOST_IN_CIRCUITS if room.in_circuits else _MOST_ON_MODEL)[known_to_fit]
+        return most if room.width is None else min(most, room.width - 1)
+
+    def approximate(
+        self, f: Integrand, tolerance: float | None, qubits: Qubits, most: int
+    ) -> Approximation:
+        if tolerance is None:
+            most = min(most, _QUBITS_WITHOUT_TOLERANCE)
+        mesh = Mesh(f, self._factors, self._at_breaks)
+        grid = GridChooser(mesh).choose(_checked(qubits), most, tolerance)
+        if any(axis.has_breaks for axis in mesh.axes) and grid.grid_error > grid_target(
+            tolerance, 0
+        ):
+            # f may change where the search for breaks saw it constant.
+            even = GridChooser(Mesh(f, self._factors, False)).choose(
+                _checked(qubits), most, tolerance
+            )
+            grid = min(grid, even, key=lambda each: each.grid_error)
+        operations: list[Operation] = []
+        ends = [0, *itertools.accumulate(size.bit_length() - 1 for size in grid.values.shape)]
+        for axis, (start, end) in enumerate(itertools.pairwise(ends)):
+            operations += load_weights(_along(grid.weights, axis), tuple(range(start, end)))
+        return Approximation(
+            loader=Circuit(grid.qubits, tuple(operations)),
+            register=tuple(range(grid.qubits)),
+            sample=Sample(grid.values.ravel(), grid.weights.ravel()),
+            size=grid.qubits,
+            deviation=grid.true_deviation,
+            grid_error=grid.grid_error,
+            tail_error=grid.tail_error,
+            sampling_deviation=self._sampling_deviation(grid),
+        )
+
+    def law(self, f: Integrand) -> Law:
+        reference = Reference(Mesh(f, self._factors, self._at_breaks), 100 * FAINTEST)
+        return Law(
+            reference.sample, reference.complete, min(filter(None, self._samples), default=0)
+        )
+
+    def _sampling_deviation(self, grid: Grid) -> float:
+        """Each axis of n samples adds the variance of f's mean given that axis, over n − 1."""
+        variance = 0.0
+        for axis, samples in enumerate(self._samples):
+            if samples > 1:
+                weights = _along(grid.weights, axis)
+                means = _along(grid.values * grid.weights, axis) / np.maximum(weights, 1e-300)
+                variance += Sample(means, weights).deviation ** 2 / (samples - 1)
+        # Cells hide the part of f's spread that lies within them.
+        return math.sqrt(variance) * grid.true_deviation / (grid.deviation or 1)
+
+
+def _along(array: Floats, axis: int) -> Floats:
+    """The sums over all other axes."""
+    return np.asarray(array.sum(axis=tuple(i for i in range(array.ndim) if i != axis)))
+
+
+def _checked(qubits: Qubits) -> Qubits:
+    if qubits is None:
+        return None
+    each = [whole("qubits", count, 0, MAX_QUBITS) for count in np.atleast_1d(qubits).tolist()]
+    total = whole("The sum of qubits", sum(each), 1, MAX_QUBITS)
+    return each if np.ndim(qubits) else total
+
+
+class OwnLoader(Approximator):
+    """A user's circuit, which is exact as it is."""
+
+    def __init__(self, loader: Loader) -> None:
+        source = read_source(loader.circuit)
+        if loader.qubits is None and not source.measured:
+            raise InputError(
+                "The loader measures nothing: name its qubits, most significant first."
+            )
+        chosen = [source.labels[qubit] for qubit in objective_qubits(source, loader.qubits)]
+        size = 2 ** whole("The number of the loader's qubits", len(chosen), 1, MAX_QUBITS)
+        self._problem = Problem(source, chosen)
+        points = finite_array("values", range(size) if loader.values is None else loader.values)
+        if points.ndim not in (1, 2) or len(points) != size:
+            raise InputError(
+                f"{len(chosen)} qubits have {size} readings: give the loader a value for each."
+            )
+        self._points = points.reshape(size, -1)
+
+    def most_size(self, room: Room, asked: bool) -> int:
+        return len(self._problem.objective)
+
+    def approximate(
+        self, f: Integrand, tolerance: float | None, qubits: Qubits, most: int
+    ) -> Approximation:
+        sample = self.law(f).sample
+        register = self._problem.objective
+        return Approximation(
+            loader=self._problem.circuit,
+            register=register,
+            sample=sample,
+            size=len(register),
+            deviation=sample.deviation,
+        )
+
+    def law(self, f: Integrand) -> Law:
+        values = f(self._points)
+        if liveness(self._problem).axes <= MAX_QUBITS:
+            weights = objective_distribution(self._problem)
+        else:  # too wide to look into: assume the distribution that makes f hardest
+            weights = np.zeros(len(values))
+            np.add.at(weights, [values.argmin(), values.argmax()], 0.5)
+        return Law(Sample(values, weights), complete=True)

@@ -1,0 +1,216 @@
+"""Quantiles and tail means by amplitude estimation."""
+
+import json
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geoqae._keywords import gathered, suggests_keywords
+from geoqae._text import PathLike, brief
+from geoqae._validation import real
+from geoqae.backends.registry import named_backends
+from geoqae.backends.sources import BackendSources
+from geoqae.errors import InputError
+from geoqae.inference.estimate import Interval
+from geoqae.inference.joint_fit import normal_quantile
+from geoqae.inference.noise import EtaArgument, NoiseModel, ReadoutArgument
+from geoqae.montecarlo.approximation import Law
+from geoqae.montecarlo.distributions import Distribution
+from geoqae.montecarlo.encoded_integral import EncodedIntegral, approximator_for
+from geoqae.montecarlo.error_budget import Request
+from geoqae.montecarlo.integral import Integral
+from geoqae.montecarlo.integrand import Integrand
+from geoqae.montecarlo.quantile import Quantile
+from geoqae.montecarlo.quantile_search import Probe, QuantileSearch, angle_of, classical_quantile
+from geoqae.planning.goal import Aim, Goal
+from geoqae.runs.launch import RunOptions
+from geoqae.runs.quantiles.steps import CutShort, Steps
+from geoqae.runs.storage.journal import write_whole
+from geoqae.runs.tasks import room_on
+
+_DEFAULT_TOLERANCE = 0.02  # of the standard deviation
+_MOST_EXTREME = 1e-8  # a hundredth of this tail is still well within the references' range
+
+
+@suggests_keywords
+def quantile(
+    distribution: Distribution,
+    level: float,
+    *,
+    f: Callable[..., Any] | None = None,
+    tolerance: float | None = None,
+    backends: BackendSources = "model",
+    confidence: float = 0.95,
+    max_depth: int | None = None,
+    aim: Aim | None = None,
+    eta: EtaArgument | None = None,
+    readout: ReadoutArgument | None = None,
+    noise: NoiseModel | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    max_cost: float | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Quantile:
+    """Estimates the value at risk, the least x with P(X ≤ x) ≥ `level`, and the mean beyond it.
+
+    Args:
+        distribution: Any distribution that `integrate` takes.
+        level: The probability at or below the quantile, such as 0.99.
+        f: X as a function of the distribution's variables. One variable needs none.
+        tolerance: The error of both answers, in the units of X. By default, a fiftieth of its
+            standard deviation.
+        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        confidence: The level at which both intervals hold together, over the whole search.
+        max_depth: The deepest Grover depth.
+        aim: "queries", "dollars" or "time", as for `estimate`.
+        eta: The depolarizing rate of an oracle call, as for `estimate`.
+        readout: The contrast lost in preparation and readout, as for `estimate`.
+        noise: "gates" or "depolarizing", as for `estimate`.
+        seed: Fixes the counts of local backends, and the twirls of all.
+        out: A folder that keeps every step. Paid and remote devices always get one. If it holds
+            this same search, that search is continued.
+        max_cost: The most dollars to spend on the whole search. Paid devices need it.
+        executor: A `concurrent.futures.Executor` for the simulators' jobs.
+        progress: Whether to show a progress bar; by default, on a terminal.
+
+    Raises:
+        InputError: If the input is wrong, or `max_cost` does not pay for the first step.
+
+    >>> from scipy import stats
+    >>> quantile(stats.poisson(4), 0.99, seed=1).value
+    9.0
+    """
+    level = real("level", level, _MOST_EXTREME, 1 - _MOST_EXTREME)
+    goal = gathered(Goal, locals())
+    options = gathered(RunOptions, {**locals(), "level": None})
+    named = named_backends(backends)
+    quantity = Integrand(_only_variable if f is None else f)
+    request = Request(approximator_for(distribution, None, None), quantity, room_on(named))
+    law = request.approximator.law(quantity)
+    asked = {"level": level, "tolerance": tolerance, "confidence": goal.confidence}
+    if tolerance is None:
+        tolerance = float(f"{_DEFAULT_TOLERANCE * law.sample.deviation or 1:.2g}")
+    else:
+        asked["tolerance"] = tolerance = real("tolerance", tolerance, 0, strict=True)
+    steps = Steps(asked, named, goal, options)
+    found = _Estimation(request, QuantileSearch(law, level, tolerance), steps, goal.confidence)
+    result = found.result(level, tolerance)
+    return _saved(
+        replace(result, warnings=(*_sampling_notes(law, result), *result.warnings)), steps
+    )
+
+
+def _only_variable(*variables: Any) -> Any:
+    if len(variables) > 1:
+        raise InputError(
+            f"The distribution has {len(variables)} variables: give f to make one of them all."
+        )
+    return variables[0]
+
+
+class _Estimation:
+    """The probes share half of the chance of a miss equally. The tail mean has the rest."""
+
+    def __init__(
+        self, request: Request, search: QuantileSearch, steps: Steps, confidence: float
+    ) -> None:
+        self._request = request
+        self._search = search
+        self._steps = steps
+        self._confidence = confidence
+        self._miss = (1 - confidence) / 2
+        self._done: list[tuple[float, Integral]] = []
+
+    def result(self, level: float, tolerance: float) -> Quantile:
+        search = self._search
+        mean = interval = None
+        notes = []
+        try:
+            while wanted := search.next_probe():
+                search.probes.append(self._probe(*wanted))
+            if not search.is_met:
+                notes.append(
+                    f"The quantile's interval is wider than tolerance={tolerance:g} asks: within "
+                    f"it, P(X ≤ x) is too near to {level:g} for these shots and grids to tell."
+                )
+            mean, interval = self._tail_mean(tolerance)
+        except CutShort as reason:
+            if not self._done and not self._steps.spent:
+                raise InputError(str(reason)) from None
+            notes.append(str(reason))
+        notes += [
+            f"Step {number} is not guaranteed. {' '.join(step.warnings[:1])}".strip()
+            for number, (_, step) in enumerate(self._done, start=1)
+            if not step.guaranteed
+        ]
+        return Quantile(
+            level=level,
+            confidence=self._confidence,
+            value=search.value,
+            interval=search.interval,
+            tail_mean=mean,
+            tail_mean_interval=interval,
+            steps=tuple(self._done),
+            cost=self._steps.spent,
+            warnings=tuple(notes),
+            seed=self._steps.seed,
+            folder=str(self._steps.folder) if self._steps.folder else None,
+        )
+
+    def _encoded(self, payoff: Callable[[Any], Any], tolerance: float) -> EncodedIntegral:
+        """A grid that misses its share is taken all the same, since the interval includes it."""
+        request = replace(self._request, f=self._request.f.then(payoff))
+        return EncodedIntegral(request.approximation(tolerance), tolerance)
+
+    def _probe(self, threshold: float, error: float) -> Probe:
+        def tolerance_at(probability: float) -> float:
+            return error * math.sin(2 * angle_of(probability))
+
+        encoded = self._encoded(lambda x: x > threshold, tolerance_at(self._search.tail))
+        # Far from the quantile, the same error of θ allows a larger one of the probability.
+        tolerance = max(map(tolerance_at, (self._search.tail, encoded._approximation.sample.mean)))
+        confidence = 1 - self._miss / self._search.most_probes
+        step = self._steps.run(replace(encoded, tolerance=tolerance), confidence)
+        self._done.append((threshold, step))
+        limited = encoded._approximation.lost > tolerance
+        return Probe(threshold, error, step.value, step.interval, limited)
+
+    def _tail_mean(self, tolerance: float) -> tuple[float, Interval]:
+        value, tail = self._search.value, self._search.tail
+        encoded = self._encoded(lambda x: np.maximum(x - value, 0), tolerance * tail)
+        step = self._steps.run(encoded, 1 - self._miss)
+        self._done.append((value, step))
+        low, high = (value + end / tail for end in step.interval)
+        low = max(low - self._search.tail_mean_excess(), self._search.interval[0])
+        return value + step.value / tail, (low, high)
+
+
+def _sampling_notes(law: Law, result: Quantile) -> list[str]:
+    """The binomial law of the count below the quantile gives the samples' own interval."""
+    if not law.samples:
+        return []
+    level = result.level
+    reach = normal_quantile(result.confidence) * math.sqrt(level * (1 - level) / law.samples)
+    low, high = (classical_quantile(law, level + side * reach) for side in (-1, 1))
+    return [
+        f"The samples have an error of their own, which the intervals leave out: what they were "
+        f"drawn from has this quantile in about [{low:.4g}, {high:.4g}]. If they are the whole "
+        "distribution, give them weights in a Table."
+    ]
+
+
+def _saved(result: Quantile, steps: Steps) -> Quantile:
+    if steps.folder is None:
+        return result
+    try:
+        write_whole(steps.folder / "result.json", json.dumps(result.to_dict(), indent=1))
+        result.save_report(steps.folder / "report.html")
+    except OSError as error:
+        failure = f"The report could not be written ({brief(error)}); the steps are kept."
+        return replace(result, warnings=(*result.warnings, failure))
+    return result

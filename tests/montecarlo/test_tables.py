@@ -1,0 +1,69 @@
+"""Cells at jumps and kinks, advice that works, and the error of samples."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import geoqae as gq
+from known_integrals import NORMAL, UNIT
+from known_paths import MARKET
+
+
+@pytest.mark.parametrize(
+    ("f", "distribution", "tolerance", "value", "qubits"),
+    [
+        (lambda x: x > 0.3, NORMAL, 1e-3, NORMAL.sf(0.3), 1),
+        (lambda x: x > NORMAL.isf(0.01), NORMAL, 1e-4, 0.01, 1),
+        (lambda x: x > 5, NORMAL, 1e-9, NORMAL.sf(5), 1),
+        (lambda x: 2 ** np.floor(7 * x), UNIT, 1e-6, 127 / 7, 3),
+        (lambda x: np.maximum(x, 0), NORMAL, 1e-6, (2 * math.pi) ** -0.5, 2),
+        (lambda k: k > 1030, stats.poisson(1000), 1e-6, stats.poisson(1000).sf(1030), 1),
+        (lambda x, y: (x > 0.3) * (y < 0.9), [UNIT, UNIT], 1e-3, 0.63, 2),
+    ],
+)
+def test_cells_end_at_jumps_and_kinks(f, distribution, tolerance, value, qubits):
+    encoded = gq.encode(f, distribution, tolerance=tolerance)
+    assert encoded.qubits == qubits + 1
+    exact = encoded.value(gq.backend("model").hit_probability(encoded.problem, 0))
+    assert exact == pytest.approx(value, abs=tolerance / 4)
+
+
+def barrier_by_table(*returns):
+    prices = 100 * np.exp(np.cumsum(returns, axis=0))
+    return np.maximum(prices[-1] - 100, 0) * (prices.max(axis=0) < 130)
+
+
+@pytest.mark.parametrize(
+    ("f", "distribution", "tolerance", "backends"),
+    [
+        (barrier_by_table, [stats.norm(0.0075, 0.1)] * 4, 0.01, "model"),
+        (lambda x, y: 4 * (x * x + y * y < 1), [UNIT, UNIT], 1e-3, "model"),
+        (lambda x, y: 4 * (x * x + y * y < 1), [UNIT, UNIT], 5e-3, "qiskit:statevector"),
+        (lambda x: x**4, NORMAL, 1e-4, "qiskit:statevector"),
+        (*gq.finance.barrier(*MARKET, 12, 130), 0.01, "qiskit:statevector"),
+    ],
+)
+def test_each_advice_in_a_refusal_works(f, distribution, tolerance, backends):
+    asked = {"tolerance": tolerance, "backends": backends}
+    with pytest.raises(gq.InputError, match="too coarse") as caught:
+        gq.encode(f, distribution, **asked)
+    for cure in str(caught.value).partition("; ")[2].rstrip(".").split(", or "):
+        name, value = re.search(r"(\w+)=(\S+)", cure).groups()
+        followed = {name: float(value), **({"backends": "model"} if "model" in cure else {})}
+        encoded = gq.encode(f, distribution, **asked | followed)
+        assert encoded.grid_error + encoded.tail_error <= 0.8 * encoded.tolerance
+
+
+def test_samples_have_an_error_of_their_own():
+    samples = np.random.default_rng(0).gamma(2, size=10_000)
+    result = gq.integrate(lambda x: x, samples, seed=1)
+    assert result.sampling_error == pytest.approx(1.96 * stats.sem(samples), rel=0.02)
+    assert "error of their own" in result.warnings[0]
+    assert "samples' own" in str(result)
+    pair = gq.integrate(lambda x, y: x + y, [gq.Table(samples), NORMAL], tolerance=0.01, seed=1)
+    assert pair.sampling_error == pytest.approx(result.sampling_error, rel=0.1)
+    whole = gq.integrate(lambda x: x, gq.Table(samples, np.ones(10_000)), seed=1)
+    assert (whole.sampling_error, whole.warnings) == (0, ())

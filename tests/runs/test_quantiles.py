@@ -1,0 +1,95 @@
+import json
+import re
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+
+import geoqae as gq
+from known_paths import NORMAL, QUANTILES
+from support import holds
+
+
+@pytest.mark.parametrize("name", QUANTILES)
+def test_known_quantiles(name):
+    distribution, level, keywords, reference = QUANTILES[name]
+    result = gq.quantile(distribution, level, seed=1, confidence=0.999, **keywords)
+    value, tail_mean = reference()
+    assert holds(result.interval, value)
+    assert holds(result.tail_mean_interval, tail_mean)
+    assert max(np.ptp(result.interval), np.ptp(result.tail_mean_interval)) < 0.3
+    assert result.guaranteed and not result.warnings
+    assert sum(1 - step.confidence for _, step in result.steps) <= 0.001 + 1e-12
+
+
+def test_a_tie_is_left_open_and_said():
+    result = gq.quantile(dict.fromkeys(range(1, 7), 1), 0.5, seed=1)
+    assert result.interval == (3, 4)
+    assert holds(result.tail_mean_interval, 5)
+    assert "too near to 0.5" in result.warnings[0]
+
+
+def test_a_loader_samples_and_a_single_value():
+    circuit = QuantumCircuit(2)
+    circuit.h([0, 1])
+    result = gq.quantile(
+        gq.Loader(circuit, [0, 1], [5, 1, 9, 7]), 0.6, backends="cirq:simulator", seed=1
+    )
+    assert (result.value, round(result.tail_mean, 1)) in ((7, 8.2), (7, 8.3))
+    samples = np.random.default_rng(0).normal(size=2000)
+    result = gq.quantile(samples, 0.9, seed=1)
+    assert holds(result.interval, np.quantile(samples, 0.9, method="inverted_cdf"))
+    assert "error of their own" in result.warnings[0]
+    result = gq.quantile({4: 1}, 0.9)
+    assert (result.interval, result.tail_mean, result.queries) == ((4, 4), 4, 0)
+
+
+class Till(gq.DirectBackend):
+    shots = 0
+
+    def capabilities(self, problem):
+        return gq.Capabilities(kind="model", eta=0, paid=True, price_per_shot=0.01)
+
+    def sample(self, problem, depth, shots, seed):
+        self.shots += shots
+        return gq.backend("model").sample(problem, depth, shots, seed)
+
+
+def test_one_budget_and_one_folder_hold_the_whole_search(tmp_path):
+    till = Till()
+
+    def search(**keywords):
+        return gq.quantile(NORMAL, 0.95, tolerance=0.2, backends=till, out="var", **keywords)
+
+    with pytest.raises(gq.InputError, match="set a limit with max_cost"):
+        search()
+    with pytest.raises(gq.InputError, match="higher max_cost"):
+        search(max_cost=0.01, seed=1)
+    assert till.shots == 0
+    short = search(max_cost=3)
+    assert 0 < short.cost == pytest.approx(till.shots / 100)
+    assert short.cost <= 3
+    assert short.tail_mean is None
+    assert holds(short.interval, 1.645)
+    assert re.search("out='var' and a higher max_cost", " ".join(str(short).split()))
+    whole = search(max_cost=100)
+    assert whole.cost == pytest.approx(till.shots / 100)
+    assert till.shots == sum(step.counts.shots.sum() for _, step in whole.steps)
+    assert search(max_cost=0).to_dict() == whole.to_dict()
+    assert whole.cost == pytest.approx(till.shots / 100)
+    assert json.loads((tmp_path / "var" / "result.json").read_text())["value"] == whole.value
+    assert "tail mean" in (tmp_path / "var" / "report.html").read_text()
+    with pytest.raises(gq.InputError, match="another level"):
+        search(max_cost=100, confidence=0.9)
+    with pytest.raises(gq.InputError, match=r"call geoqae\.quantile again"):
+        gq.resume("var")
+    assert gq.resume("var/step-1").value == whole.steps[0][1].value
+
+
+@pytest.mark.parametrize(
+    ("distribution", "level", "words"),
+    [(NORMAL, 99, "level must be"), ([NORMAL] * 2, 0.9, "give f")],
+)
+def test_refusals(distribution, level, words):
+    with pytest.raises(gq.InputError, match=words):
+        gq.quantile(distribution, level)
