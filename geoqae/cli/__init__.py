@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import typer
 
 from geoqae._text import brief, printable
-from geoqae.cli import fit_commands, other_commands, run_commands
+from geoqae.cli import fit_commands, integrate_command, other_commands, run_commands
 from geoqae.cli.commands import as_command
 from geoqae.errors import GeoqaeError, InputError
 
@@ -25,7 +25,7 @@ for _command in (
     run_commands.run,
     run_commands.plan,
     fit_commands.fit,
-    other_commands.integrate,
+    integrate_command.integrate,
     fit_commands.compare,
     fit_commands.report,
     run_commands.resume,

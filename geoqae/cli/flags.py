@@ -37,6 +37,7 @@ MaxCost = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 NoWait = Annotated[bool, Option("--no-wait", help="Leave jobs in the devices' queues, and return.")]
+Circuits = Annotated[Path | None, Option(metavar="DIR", help="Write each device's circuits here.")]
 Level = Annotated[
     float | None, Option(help="The verdict is 'rejected' below this p-value. Default: 0.01.")
 ]

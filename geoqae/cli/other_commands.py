@@ -1,4 +1,4 @@
-"""The commands integrate, check, backends and reproduce."""
+"""The commands check, backends and reproduce."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,55 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-import geoqae as gq
 from geoqae.cli import flags
-
-
-def integrate(
-    expression: Annotated[
-        str,
-        Argument(
-            help="f of x, y and z, as in 'max(x - 1, 0)'. Put one that starts with - in brackets."
-        ),
-    ],
-    distribution: Annotated[
-        list[str],
-        Option(
-            "--distribution",
-            "-d",
-            metavar="TEXT",
-            help="'norm(0, 1)' or any of scipy.stats, 'interval(0, 1)', 'table([0, 1], [3, 1])' or "
-            "'lognormal(MEAN, COV)'; repeat for independent variables.",
-        ),
-    ],
-    goal: flags.GoalFlags,
-    noise: flags.NoiseFlags,
-    running: flags.RunFlags,
-    tolerance: Annotated[
-        float | None, Option(help="The whole error, in the units of f. Default: 0.001.")
-    ] = None,
-    qubits: Annotated[
-        int | None, Option(help="The qubits of the grid. Default: the fewest that suffice.")
-    ] = None,
-    limits: Annotated[
-        str | None, Option(metavar="LOW,HIGH", help="The grid's range, as in '-10*pi,10*pi'.")
-    ] = None,
-) -> "gq.Integral":
-    """Estimate the expectation of an expression."""
-    from geoqae.montecarlo.expressions import parse_function, parse_value
-
-    laws = [parse_value(text) for text in distribution]
-    with running.keywords() as keywords:
-        return gq.integrate(
-            parse_function(expression),
-            laws if len(laws) > 1 else laws[0],
-            qubits=qubits,
-            tolerance=tolerance,
-            limits=None if limits is None else parse_value(limits),
-            **goal.keywords(),
-            **noise.keywords(),
-            **keywords,
-        )
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Commands that plan a run, start it, or go on with it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -36,23 +36,31 @@ def plan(
         Path | None, Argument(metavar="[FILE.qasm]", help="The circuit, to count its gates.")
     ] = None,
     backend: flags.Backends = None,
-    circuits: Annotated[
-        Path | None, Option(metavar="DIR", help="Write each device's circuits here.")
-    ] = None,
+    circuits: flags.Circuits = None,
 ) -> "gq.Plan":
     """Show the circuits, shots, gates and dollars of a run. Nothing is sent."""
-    from geoqae.runs.export import write_circuits
-
     backends = [gq.backend(spec) for spec in backend or ["model"]]
     if file is None:
         flags.refuse("needs a circuit: give its OpenQASM file", circuits=circuits, **vars(problem))
         return gq.plan(None, backends, **goal.keywords(), **noise.keywords())
-    subject = problem.problem(file)
-    planned = gq.plan(subject, backends, **goal.keywords(), **noise.keywords())
+    return planned(problem.problem(file), backends, goal.keywords() | noise.keywords(), circuits)
+
+
+def planned(
+    subject: "gq.Problem | gq.EncodedIntegral",
+    backends: list[Any],
+    keywords: dict[str, Any],
+    circuits: Path | None,
+) -> "gq.Plan":
+    """The plan, with its circuits written if a folder is given for them."""
+    from geoqae.runs.export import write_circuits
+
+    found = gq.plan(subject, backends, **keywords)
     if circuits:
-        paths = write_circuits(subject, backends, planned, circuits)
+        problem = subject if isinstance(subject, gq.Problem) else subject.problem
+        paths = write_circuits(problem, backends, found, circuits)
         print(f"Wrote {len(paths)} circuits to {circuits}")
-    return planned
+    return found
 
 
 def resume(

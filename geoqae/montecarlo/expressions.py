@@ -12,6 +12,7 @@ from scipy import special, stats
 from geoqae._text import brief
 from geoqae._validation import unknown_name
 from geoqae.errors import InputError
+from geoqae.montecarlo.contracts import credit_loss
 from geoqae.montecarlo.distributions import LogNormal, Table
 
 _MAX_LENGTH = 10_000
@@ -63,6 +64,7 @@ _DISTRIBUTIONS: dict[str, Callable[..., Any]] = {
     "interval": lambda low, high: (low, high),
     "table": Table,
     "lognormal": LogNormal,
+    "credit_loss": credit_loss,
 }
 
 
@@ -77,6 +79,12 @@ def parse_function(text: str) -> Callable[..., Any]:
         return _evaluate(tree, {**_CONSTANTS, **names}, _FUNCTIONS) + 0.0 * variables[0]
 
     return function
+
+
+def parse_step(text: str) -> Callable[[Any, Any], Any]:
+    """A process's next state, as a function of its state x and its noise z."""
+    tree = _parse(text)
+    return lambda x, z: _evaluate(tree, {**_CONSTANTS, "x": x, "z": z}, _FUNCTIONS) + 0.0 * (x + z)
 
 
 def parse_value(text: str) -> Any:
@@ -123,7 +131,7 @@ def _evaluate(
             return names[name]
         case ast.Name(id=name) if name in _DISTRIBUTIONS and name in functions:
             return functions[name]()
-        case ast.Name(id=("y" | "z") as name) if "x" in names:
+        case ast.Name(id=("y" | "z") as name) if "x0" in names:
             raise InputError(
                 f"The variable {name} has no distribution: give one for each variable."
             )
