@@ -19,6 +19,7 @@ from geoqae.montecarlo.distributions import (
 )
 
 Kind = Literal["call", "put"]
+_MOST_GROWTH = 50  # of the price's logarithm; more is surely a percentage given as a fraction
 _MAX_TOTAL_LOSS = 2**15  # in units of the losses' common divisor: the sum's register has 16 qubits
 
 
@@ -174,6 +175,8 @@ class _Market:
         self._rate = real("rate", rate)
         self._volatility = real("volatility", volatility, 0, strict=True)
         self._maturity = real("maturity", maturity, 0, strict=True)
+        real("rate × maturity", rate * maturity, -_MOST_GROWTH, _MOST_GROWTH)
+        real("volatility² × maturity", volatility * volatility * maturity, 0, _MOST_GROWTH)
         self.discount = math.exp(-self._rate * self._maturity)
 
     def log_return(self, steps: int) -> Any:

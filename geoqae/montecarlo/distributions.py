@@ -225,7 +225,7 @@ def _scipy_axis(law: Any, family: Any, limits: tuple[float, float] | None) -> Ax
     if not math.isfinite(mean) and not limits:
         raise InputError(
             f"The distribution {family.name} has no mean, so no cut of its tails is safe: choose "
-            "another, or give limits if f is bounded."
+            "another. Outside a Process, integrate also takes it with limits, if f is bounded."
         )
     return (
         Discrete.of(law, limits)

@@ -28,7 +28,8 @@ from geoqae.montecarlo.event_sums import Adder
 from geoqae.montecarlo.grids.tabulation import OwnLoader, Tabulator
 from geoqae.montecarlo.integral import Scaling
 from geoqae.montecarlo.integrand import Integrand
-from geoqae.montecarlo.paths.chain import Chain, noise_axis
+from geoqae.montecarlo.paths.chain import Chain
+from geoqae.montecarlo.paths.dynamics import noise_axis
 from geoqae.planning.goal import Goal
 
 

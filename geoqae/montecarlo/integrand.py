@@ -27,7 +27,8 @@ class Sample:
 
     @property
     def deviation(self) -> float:
-        return math.sqrt(float(np.sum((self.values - self.mean) ** 2 * self.weights)))
+        variance = float(np.sum((self.values - self.mean) ** 2 * self.weights))
+        return math.sqrt(max(variance, 0.0))  # a reference's weights may be a little negative
 
 
 class Integrand:

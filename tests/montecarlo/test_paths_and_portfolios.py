@@ -25,6 +25,49 @@ def test_the_circuits_bias_is_within_its_stated_error(name):
     assert stated <= 0.4 * tolerance
 
 
+def tree(steps):
+    ups = np.arange(steps + 1)
+    return stats.binom(steps, 0.5).pmf(ups) @ np.maximum(100 - 100 * 1.25 ** (2 * ups - steps), 0)
+
+
+DICE = gq.Process(0, np.add, stats.randint(0, 1001), 3)
+
+
+@pytest.mark.parametrize(
+    ("f", "process", "tolerance", "value"),
+    [
+        (
+            lambda s: np.maximum(100 - s, 0),
+            gq.Process(100, np.multiply, {1.25: 1, 0.8: 1}, 120),
+            0.1,
+            tree(120),
+        ),
+        (
+            lambda s: s < 1e-9,
+            gq.Process(1, np.multiply, {0.1: 1, 10: 1}, 20),
+            0.01,
+            stats.binom(20, 0.5).cdf(5),
+        ),
+        (lambda s: (s - 1e12) ** 2, gq.Process(1e12, np.add, {-1: 1, 1: 1}, 4), 0.01, 4),
+        (lambda s: s == 1500, DICE, 1e-4, 751_501 / 1001**3),
+        (lambda s: s <= 1500, DICE, 1e-4, (1 + 751_501 / 1001**3) / 2),
+        (lambda s: s % 2, gq.Process(0, lambda s, k: s + 2 * k, stats.poisson(2000), 3), 0.01, 0),
+        (lambda s: s, gq.Process(0, lambda s, u: s + 1000 * (u < 3e-4), (0, 1), 10), 0.01, 3),
+        (
+            lambda s: s > 0,
+            gq.Process(0, lambda s, u: s + (abs(u - 0.31) < 2e-4), (0, 1), 10),
+            1e-4,
+            1 - 0.9996**10,
+        ),
+        (lambda s: s, gq.Process(0, np.add, stats.pareto(1.05), 2), 40, 42),
+    ],
+)
+def test_processes_that_could_fool_a_lattice(f, process, tolerance, value):
+    encoded = gq.encode(f, process, tolerance=tolerance)
+    stated = encoded.grid_error + encoded.tail_error
+    assert abs(exact_value(encoded) - value) <= stated + tolerance / 100
+
+
 def test_the_asian_call_on_twelve_dates():
     encoded = gq.encode(*gq.finance.asian(*MARKET, 12), tolerance=0.01, qubits=4)
     assert (encoded.qubits, encoded.two_qubit_gates) == (45, 2430)
@@ -100,6 +143,9 @@ def walk(step=np.add, noise=NORMAL, steps=3):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
+        (lambda: gq.encode(np.square, walk(noise=stats.t(2)), tolerance=10), "no mean"),
+        (lambda: gq.finance.european(100, 100, -1000, 0.2, 1), "rate × maturity"),
+        (lambda: gq.integrate(lambda x: 1, NORMAL, eta="bad"), "eta"),
         (lambda: walk(steps=0), "steps must be"),
         (lambda: gq.encode(abs, walk(step=3)), "step must be a function"),
         (lambda: gq.encode(abs, walk(step=lambda x: x)), "step"),

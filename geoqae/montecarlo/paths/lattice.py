@@ -6,6 +6,7 @@ interpolation. That keeps the first three moments of every step. A value that a 
 noise leads to, as a barrier's absorbing state, is an *atom*, and gets a node of its own.
 """
 
+import contextlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from geoqae.montecarlo.integrand import Integrand
 _STENCIL = 4
 _QUANTILES = 65  # these outline a cloud's density
 _DENSITY_POWER = 0.25  # nodes are spread in proportion to this power of the density
-_DIGITS = 11  # states that agree to this many digits of the largest are one
+_ROUNDING = 1e-13  # of their own size: states that are this near are one
 _MOST_ATOMS = 1 / 4  # of the nodes
 # Negative shares are no probabilities. Their nearest replacement keeps the total, the mean, the
 # variance and so on, with these priorities.
@@ -29,6 +30,7 @@ _MOMENT_WEIGHTS = np.array([1e6, 1e4, 1e3, 30.0, 3.0])
 class NoiseCells(NamedTuple):
     values: Floats
     masses: Floats
+    discrete: bool
 
 
 class Resolution(NamedTuple):
@@ -79,10 +81,10 @@ def build_lattice(
     exact = True
     for _ in range(steps):
         cloud = next_states(step, states, noise)
-        if found := _exact_step(cloud, noise.masses, resolution.exact_nodes):
+        if found := _exact_step(states, cloud, noise.masses, resolution.exact_nodes):
             states, shares = found
         else:
-            states, shares = _interpolated_step(cloud, weights, noise.masses, resolution)
+            states, shares = _interpolated_step(cloud, weights, noise, resolution)
             exact = False
         weights = weights @ shares
         if not resolution.signed:
@@ -90,26 +92,37 @@ def build_lattice(
     return Lattice(transitions, states, weights, exact)
 
 
-def _exact_step(cloud: Floats, masses: Floats, most: int) -> tuple[Floats, Floats] | None:
+def _exact_step(
+    before: Floats, cloud: Floats, masses: Floats, most: int
+) -> tuple[Floats, Floats] | None:
     """The states and their shares, if the cloud has few enough distinct values."""
-    keys = np.round(cloud / (np.abs(cloud).max() or 1), _DIGITS)
-    if len(np.unique(keys[len(keys) // 2])) > most:  # quicker than a look at all rows
+    if len(np.unique(cloud[len(cloud) // 2])) > most:  # quicker than a look at all rows
         return None
-    _, first, owners = np.unique(keys.ravel(), return_index=True, return_inverse=True)
-    if len(first) > most:
+    order = np.argsort(cloud, axis=None)
+    points = cloud.ravel()[order]
+    # A state near 0 may be a difference, and then has the rounding of the state before it.
+    sizes = np.maximum(np.abs(cloud), np.abs(before)[:, None]).ravel()[order]
+    is_new = np.append(True, np.diff(points) > _ROUNDING * np.minimum(sizes[1:], sizes[:-1]))
+    if is_new.sum() > most:
         return None
-    return cloud.ravel()[first], _added_up(owners.reshape(cloud.shape), masses, len(first))
+    owners = np.empty(len(points), dtype=int)
+    owners[order] = np.cumsum(is_new) - 1
+    return points[is_new], _added_up(owners.reshape(cloud.shape), masses, int(is_new.sum()))
 
 
 def _interpolated_step(
-    cloud: Floats, weights: Floats, masses: Floats, resolution: Resolution
+    cloud: Floats, weights: Floats, noise: NoiseCells, resolution: Resolution
 ) -> tuple[Floats, Floats]:
+    masses = noise.masses
     cloud_masses = np.outer(np.abs(weights), masses)
     atoms = _atoms(cloud, cloud_masses, resolution)
     spread = ~np.isin(cloud, atoms)
     nodes = _nodes(
         cloud[spread], cloud_masses[spread], resolution.nodes - len(atoms), resolution.cut
     )
+    if noise.discrete:  # only states that can occur, so that whole numbers stay whole
+        points = np.unique(cloud[spread])
+        nodes = np.unique(points[np.searchsorted((points[1:] + points[:-1]) / 2, nodes)])
     shares = _interpolation(cloud, masses * spread, nodes)
     if not resolution.signed:
         shares = np.array([_nearest_probabilities(row, nodes) for row in shares])
@@ -176,5 +189,8 @@ def _nearest_probabilities(shares: Floats, nodes: Floats) -> Floats:
     scale = max(np.sqrt(abs(shares @ offsets**2)), spacing)
     powers = (offsets / scale) ** np.arange(len(_MOMENT_WEIGHTS))[:, None]
     system = np.vstack([_MOMENT_WEIGHTS[:, None] * powers, np.eye(len(nodes))])
-    nearest, _ = nnls(system, system @ shares, maxiter=100 * len(nodes))
+    nearest = shares.clip(0)
+    with contextlib.suppress(RuntimeError):  # nodes that span many decades can defeat the solver
+        solved, _ = nnls(system, system @ shares, maxiter=100 * len(nodes))
+        nearest = solved if solved.sum() > 0 else nearest
     return np.asarray(nearest * total / nearest.sum())
