@@ -105,8 +105,8 @@ class QuantileSearch:
         roughest = max(open_to_more, key=lambda probe: probe.error)
         return roughest.threshold, max(roughest.error / _FINER, _LEAST_ERROR)
 
-    def tail_mean_excess(self) -> float:
-        """How far x + E[max(X − x, 0)] / (1 − level) can be above its least, at x = `value`.
+    def tail_mean_excess(self, x: float) -> float:
+        """How far x + E[max(X − x, 0)] / (1 − level) can be above its least, for x in the interval.
 
         The least is at the quantile, and the slope is 1 − P(X > x) / (1 − level).
         """
@@ -115,8 +115,8 @@ class QuantileSearch:
         most = 1.0 if below is None else below.interval[1]
         least = 0.0 if above is None else above.interval[0]
         return max(
-            (high - self.value) * (most / self.tail - 1),
-            (self.value - low) * (1 - least / self.tail),
+            (high - x) * (most / self.tail - 1),
+            (x - low) * (1 - least / self.tail),
         )
 
     def _bounds(self) -> tuple[Probe | None, Probe | None]:

@@ -52,6 +52,10 @@ class RunOptions:
     def __post_init__(self) -> None:
         if self.level is not None:
             real("level", self.level, 0, 1, strict=True)
+        if self.seed is not None:
+            whole("seed", self.seed)
+        if self.max_cost is not None:
+            real("max_cost", self.max_cost, 0)
 
     def applied_to(self, noises: Mapping[str, Noise]) -> dict[str, Noise]:
         return with_choices(noises, self.eta, self.readout, self.noise)
@@ -273,7 +277,7 @@ def _stored(
         )
     asked = json.loads(json.dumps(task.request))
     if (
-        not _same_request(stored.request, asked)
+        not same_request(stored.request, asked)
         or list(stored.specs) != list(backends)
         or not all(is_same_request(stored, name, each) for name, each in backends.items())
         or seed not in (None, stored.seed)
@@ -293,10 +297,12 @@ def _stored(
     return stored
 
 
-def _same_request(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+def same_request(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
     """An integral's targets are computed, so they are equal only up to rounding."""
     return first.keys() == second.keys() and all(
-        math.isclose(value, second[key]) if isinstance(value, float) else value == second[key]
+        math.isclose(value, second[key], abs_tol=1e-15)
+        if isinstance(value, float)
+        else value == second[key]
         for key, value in first.items()
     )
 

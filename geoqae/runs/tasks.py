@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from geoqae._text import PathLike
 from geoqae.backends.capabilities import expected_noise
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.backends.registry import capabilities_by_name
@@ -15,9 +16,10 @@ from geoqae.circuits.problem import Problem
 from geoqae.counts.counts import Counts
 from geoqae.errors import InputError
 from geoqae.inference.estimate import Estimate
+from geoqae.inference.noise import Noise
 from geoqae.montecarlo.approximation import Room
 from geoqae.montecarlo.encoded_integral import EncodedIntegral, aimed
-from geoqae.montecarlo.integral import as_integral
+from geoqae.montecarlo.integral import Scaling, as_integral
 from geoqae.planning.goal import Goal
 from geoqae.planning.plan import Plan
 from geoqae.planning.rounds.policy import plan_run
@@ -30,12 +32,18 @@ Subject = Problem | EncodedIntegral
 def run_subject(
     subject: Subject, backends: Mapping[str, ConfiguredBackend], goal: Goal, options: RunOptions
 ) -> Estimate:
-    if isinstance(subject, EncodedIntegral) and subject._scaling.span == 0:  # nothing to run
-        nothing = Estimate(
-            0.0, (0.0, 0.0), goal.confidence, Counts([], [], []), 0.5, "consistent", None, {}
-        )
-        return as_integral(nothing, replace(subject._scaling, qubits=0))
+    if isinstance(subject, EncodedIntegral) and subject._scaling.span == 0:
+        options.applied_to(dict.fromkeys(backends, Noise()))  # wrong options are still refused
+        return _constant(subject._scaling, goal.confidence, options.out)
     return run_task(task_for(subject, backends, goal, options), backends, options)
+
+
+def _constant(scaling: Scaling, confidence: float, out: PathLike | None) -> Estimate:
+    """f takes one value on the whole grid, so there is nothing to run."""
+    notes = () if out is None else (f"Nothing ran, so nothing is kept in {out}.",)
+    counts = Counts([], [], [])
+    nothing = Estimate(0.0, (0.0, 0.0), confidence, counts, 0.5, "consistent", None, {}, notes)
+    return as_integral(nothing, replace(scaling, qubits=0))
 
 
 def run_task(

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from scipy import stats
 
 import geoqae as gq
 from known_paths import NORMAL, QUANTILES
@@ -44,6 +45,22 @@ def test_a_loader_samples_and_a_single_value():
     assert (result.interval, result.tail_mean, result.queries) == ((4, 4), 4, 0)
 
 
+def test_a_quantile_at_an_atom_and_a_certain_loss():
+    capped = gq.quantile(
+        stats.lognorm(1), 0.999, f=lambda x: np.minimum(x, 2), tolerance=0.02, seed=1
+    )
+    assert capped.tail_mean_interval == pytest.approx((2, 2), abs=0.05)
+    assert gq.quantile(gq.finance.credit_loss([0, 1], [5, 2]), 0.99, seed=1).value == 2
+
+
+def test_a_folder_belongs_to_one_search_once_it_has_a_step():
+    with pytest.raises(gq.InputError, match="eta"):
+        gq.quantile(stats.poisson(4), 0.9, out="var", eta="x", tolerance=1)
+    gq.quantile({3: 1}, 0.9, out="var", tolerance=0.1)
+    with pytest.raises(gq.InputError, match="another distribution"):
+        gq.quantile({4: 1}, 0.9, out="var", tolerance=0.1)
+
+
 class Till(gq.DirectBackend):
     shots = 0
 
@@ -59,14 +76,14 @@ def test_one_budget_and_one_folder_hold_the_whole_search(tmp_path):
     till = Till()
 
     def search(**keywords):
-        return gq.quantile(NORMAL, 0.95, tolerance=0.2, backends=till, out="var", **keywords)
+        return gq.quantile(NORMAL, 0.95, tolerance=0.5, backends=till, out="var", **keywords)
 
     with pytest.raises(gq.InputError, match="set a limit with max_cost"):
         search()
     with pytest.raises(gq.InputError, match="higher max_cost"):
         search(max_cost=0.01, seed=1)
     assert till.shots == 0
-    short = search(max_cost=3)
+    short = search(max_cost=3, seed=1)
     assert 0 < short.cost == pytest.approx(till.shots / 100)
     assert short.cost <= 3
     assert short.tail_mean is None
@@ -79,7 +96,7 @@ def test_one_budget_and_one_folder_hold_the_whole_search(tmp_path):
     assert whole.cost == pytest.approx(till.shots / 100)
     assert json.loads((tmp_path / "var" / "result.json").read_text())["value"] == whole.value
     assert "tail mean" in (tmp_path / "var" / "report.html").read_text()
-    with pytest.raises(gq.InputError, match="another level"):
+    with pytest.raises(gq.InputError, match="another distribution, level"):
         search(max_cost=100, confidence=0.9)
     with pytest.raises(gq.InputError, match=r"call geoqae\.quantile again"):
         gq.resume("var")

@@ -16,13 +16,14 @@ from geoqae.montecarlo.integral import Integral
 from geoqae.planning.goal import MAX_CONFIDENCE, Goal
 from geoqae.runs.consent import charged, checked_limit
 from geoqae.runs.fit_arguments import Refit
-from geoqae.runs.launch import RunOptions, default_folder, launch
+from geoqae.runs.launch import RunOptions, default_folder, launch, same_request
 from geoqae.runs.results import estimate_of, saved
 from geoqae.runs.storage import manifest
 from geoqae.runs.storage.journal import write_whole
 from geoqae.runs.tasks import run_subject, stand_in, task_for
 
 FORMAT_VERSION = 1
+_ROUNDING = 1e-6  # of a sum of dollars
 
 
 class CutShort(Exception):
@@ -65,7 +66,8 @@ class Steps:
         options = replace(self._options, out=folder, max_cost=left, seed=seed)
         goal = replace(self._goal, confidence=min(confidence, MAX_CONFIDENCE))
         if encoded._scaling.span == 0:
-            return cast(Integral, run_subject(encoded, self._backends, goal, options))
+            unstored = replace(options, out=None)
+            return cast(Integral, run_subject(encoded, self._backends, goal, unstored))
         task = task_for(encoded, self._backends, goal, options)
         again = f"call quantile again with out={str(self.folder)!r}" if folder else "call it again"
         if not (folder and (folder / manifest.FILE_NAME).exists()):
@@ -77,7 +79,7 @@ class Steps:
                 raise CutShort(
                     f"The search stopped, as its next step cannot be planned: {error}"
                 ) from None
-            if left is not None and price > left:
+            if left is not None and price > left + _ROUNDING:
                 raise CutShort(
                     f"The search stopped, as its next step costs ${price:,.2f} and ${left:,.2f} is "
                     f"left. To go on, {again} and a higher max_cost."
@@ -98,8 +100,9 @@ def _claimed(folder: Path | None, request: dict[str, Any], seed: int | None) -> 
     if folder is None:
         return chosen
     path = folder / manifest.SEARCH_FILE_NAME
-    if not path.exists():
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    others = folder.exists() and (not folder.is_dir() or set(folder.iterdir()) - {path})
+    if not (others and path.exists()):  # a search that never took a step leaves its folder free
+        if others:
             raise InputError(f"{folder} is not empty, and holds no search: choose a new folder.")
         stored: dict[str, Any] = {
             "format": "geoqae-quantile",
@@ -117,14 +120,18 @@ def _claimed(folder: Path | None, request: dict[str, Any], seed: int | None) -> 
     try:
         stored = json.loads(path.read_text(encoding="utf-8-sig"))
         is_newer = stored["format_version"] > FORMAT_VERSION
-        is_same = not is_newer and stored["request"] == request and seed in (None, stored["seed"])
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        is_same = (
+            not is_newer
+            and same_request(stored["request"], request)
+            and seed in (None, stored["seed"])
+        )
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({brief(error)}): restore it from a copy.") from None
     if is_newer:
         raise InputError(f"{path} is from a newer geoqae: upgrade geoqae.")
     if not is_same:
         raise InputError(
-            f"{folder} holds a search with another level, tolerance, confidence or seed: choose a "
-            "new folder."
+            f"{folder} holds a search with another distribution, level, tolerance, confidence or "
+            "seed: choose a new folder."
         )
     return int(stored["seed"])

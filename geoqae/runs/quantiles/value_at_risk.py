@@ -33,6 +33,8 @@ from geoqae.runs.storage.journal import write_whole
 from geoqae.runs.tasks import room_on
 
 _DEFAULT_TOLERANCE = 0.02  # of the standard deviation
+_MUCH_WIDER = 6  # times the tolerance, for the whole width of an interval
+_ROUNDING = 1e-7  # of the mean: a standard deviation below this is that of a constant
 _MOST_EXTREME = 1e-8  # a hundredth of this tail is still well within the references' range
 
 
@@ -92,11 +94,14 @@ def quantile(
     quantity = Integrand(_only_variable if f is None else f)
     request = Request(approximator_for(distribution, None, None), quantity, room_on(named))
     law = request.approximator.law(quantity)
-    asked = {"level": level, "tolerance": tolerance, "confidence": goal.confidence}
+    mean, deviation = law.sample.mean, law.sample.deviation
     if tolerance is None:
-        tolerance = float(f"{_DEFAULT_TOLERANCE * law.sample.deviation or 1:.2g}")
-    else:
-        asked["tolerance"] = tolerance = real("tolerance", tolerance, 0, strict=True)
+        scale = deviation if deviation > _ROUNDING * abs(mean) else max(abs(mean), 1)
+        tolerance = float(f"{_DEFAULT_TOLERANCE * scale:.2g}")
+    tolerance = real("tolerance", tolerance, 0, strict=True)
+    asked = {"level": level, "tolerance": tolerance, "confidence": goal.confidence}
+    # These tell distributions apart even if no step needs a circuit.
+    asked |= {"above the mean": mean + deviation, "deviation": deviation}
     steps = Steps(asked, named, goal, options)
     found = _Estimation(request, QuantileSearch(law, level, tolerance), steps, goal.confidence)
     result = found.result(level, tolerance)
@@ -139,6 +144,8 @@ class _Estimation:
                     f"it, P(X ≤ x) is too near to {level:g} for these shots and grids to tell."
                 )
             mean, interval = self._tail_mean(tolerance)
+            if interval[1] - interval[0] > _MUCH_WIDER * tolerance:
+                notes.append("The tail mean's interval is much wider than was planned: trust it.")
         except CutShort as reason:
             if not self._done and not self._steps.spent:
                 raise InputError(str(reason)) from None
@@ -181,12 +188,14 @@ class _Estimation:
         return Probe(threshold, error, step.value, step.interval, limited)
 
     def _tail_mean(self, tolerance: float) -> tuple[float, Interval]:
-        value, tail = self._search.value, self._search.tail
+        tail = self._search.tail
+        # Just below an atom the bound is loose, and the interval's upper end does better.
+        value = min(self._search.value, self._search.interval[1], key=self._search.tail_mean_excess)
         encoded = self._encoded(lambda x: np.maximum(x - value, 0), tolerance * tail)
         step = self._steps.run(encoded, 1 - self._miss)
         self._done.append((value, step))
         low, high = (value + end / tail for end in step.interval)
-        low = max(low - self._search.tail_mean_excess(), self._search.interval[0])
+        low = max(low - self._search.tail_mean_excess(value), self._search.interval[0])
         return value + step.value / tail, (low, high)
 
 
