@@ -40,6 +40,8 @@ def device_fit(
         eta, readout = model.fit.noises[index]
         etas = (eta, *wide.eta_interval(index, confidence))
     verdict = curve.devices[index]
+    # The least error grows with η, so counts that allow no noise at all cannot tell it.
+    shows_limit = min(etas) > 0 and alone.determined(confidence)
     return DeviceFit(
         eta=eta,
         eta_interval=(min(etas), max(etas)),
@@ -55,7 +57,7 @@ def device_fit(
         queries=device.counts.queries,
         noise="gates" if device.noise.gates else "depolarizing",
         departure=describe_departure(verdict),
-        finest_error=finest_error(wide_alone, confidence) if alone.determined(confidence) else None,
+        finest_error=finest_error(wide_alone, confidence) if shows_limit else None,
         bias=None if exact is None else _bias(theta, own, exact, confidence),
     )
 
