@@ -15,7 +15,7 @@ from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+import scipy  # it loads `optimize` on first use, which a fit without noise never makes
 
 from geoqae._validation import Floats
 from geoqae.inference.device_data import DeviceData
@@ -130,7 +130,7 @@ class JointFit:
             middle = cells.middles[cell]
             width = cells.highs[cell] - cells.lows[cell]
             low, high = np.clip((np.array(self.span) - middle) / width, -1, 1)
-            best = minimize_scalar(
+            best = scipy.optimize.minimize_scalar(
                 lambda step, x=middle, unit=width: self.deficits_at(x + step * unit).sum(),
                 bounds=(low, high),
                 method="bounded",
@@ -252,7 +252,7 @@ class JointFit:
         if len(inside) == 0:
             return eta, eta
         ends = [
-            brentq(excess, rates[last], rates[beyond], xtol=1e-16, rtol=1e-4)
+            scipy.optimize.brentq(excess, rates[last], rates[beyond], xtol=1e-16, rtol=1e-4)
             if 0 <= beyond < len(rates)
             else rates[last]
             for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1))

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import scipy  # `stats` loads on first use, so that commands without an integral start sooner
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from geoqae._validation import Floats, real, whole
 from geoqae.circuits.circuit_types import CircuitSource
@@ -177,8 +177,8 @@ def _factor(part: Any, limits: tuple[float, float] | None) -> Factor:
         low, high = (
             real("Each end of an interval", end) for end in _ends("An interval", part) or ()
         )
-        return Factor([Continuous(stats.uniform(low, high - low), limits)])
-    if isinstance(part, (LogNormal, type(stats.multivariate_normal()))):
+        return Factor([Continuous(scipy.stats.uniform(low, high - low), limits)])
+    if isinstance(part, (LogNormal, type(scipy.stats.multivariate_normal()))):
         if limits:
             raise InputError(
                 "A correlated distribution takes no limits: its range is chosen for you."
@@ -197,7 +197,7 @@ def _factor(part: Any, limits: tuple[float, float] | None) -> Factor:
             f"{part} is read as two samples: write {tuple(part)} for an interval.", stacklevel=4
         )
     family = getattr(part, "dist", part)
-    if isinstance(family, stats.rv_continuous | stats.rv_discrete):
+    if isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
         return Factor([_scipy_axis(part, family, limits)])
     if isinstance(part, Mapping):
         part = Table(list(part), list(part.values()))
@@ -229,7 +229,7 @@ def _scipy_axis(law: Any, family: Any, limits: tuple[float, float] | None) -> Ax
         )
     return (
         Discrete.of(law, limits)
-        if isinstance(family, stats.rv_discrete)
+        if isinstance(family, scipy.stats.rv_discrete)
         else Continuous(law, limits)
     )
 
@@ -281,5 +281,6 @@ def _correlated(law: Any) -> Factor:
     mixing = (directions[:, kept] * np.sqrt(variances[kept])).T[::-1]
     finish = np.exp if isinstance(law, LogNormal) else np.asarray
     return Factor(
-        [Continuous(stats.norm()) for _ in mixing], lambda z: np.asarray(finish(mean + z @ mixing))
+        [Continuous(scipy.stats.norm()) for _ in mixing],
+        lambda z: np.asarray(finish(mean + z @ mixing)),
     )

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+from support import ROOT
+
 PROGRAM = """
 {before}
 import numpy as np
@@ -36,3 +38,14 @@ def test_compiling_is_announced_and_the_advice_for_keeping_it_works(tmp_path):
     followed = {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert said(NOTHING_WRITABLE, **followed).count("kept for later runs") == 1
     assert said(NOTHING_WRITABLE, **followed) == ""
+
+
+def test_a_plain_run_loads_nothing_slow_that_it_does_not_need():
+    program = (
+        "import sys; from geoqae.cli import execute; "
+        f"assert execute(['run', {str(ROOT / 'examples' / 'two_qubits.qasm')!r}]) == 0; "
+        "print(*sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)  # compiles
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"scipy.stats", "scipy.optimize", "openqasm3", "matplotlib"} & set(loaded)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.optimize import least_squares
 
 from geoqae._validation import Floats
 from geoqae.inference._jit import kernel
@@ -167,7 +167,9 @@ def richer_models(device: DeviceData, noise: tuple[float, float], x: float) -> d
         low, high = ((ends - start)[free] / unit[free] for ends in (lowest, highest))
         # It starts a little off the fit, which may rest on a bound.
         first = np.clip(np.full(len(free), 0.1), low + 1e-9, high - 1e-9)
-        return float(2 * least_squares(residuals, first, bounds=(low, high), ftol=1e-3).cost)
+        return float(
+            2 * scipy.optimize.least_squares(residuals, first, bounds=(low, high), ftol=1e-3).cost
+        )
 
     base = [names.index("theta")]
     if device.noise.fits_eta:

@@ -8,8 +8,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.optimize import brentq
 
 from geoqae.inference.checks.misfit import signed_deviances, spread_test
 from geoqae.inference.device_data import DeviceData
@@ -61,5 +61,5 @@ def _from_residuals(device: DeviceData, span: Span) -> DeviceData:
     if surplus(0.0) <= 0:
         share = 0.0
     elif surplus(1.0) < 0:
-        share = brentq(surplus, 0, 1)
+        share = scipy.optimize.brentq(surplus, 0, 1)
     return replace(device, dispersion=1 + share * most)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import partial, reduce
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from geoqae._validation import Floats
 from geoqae.errors import InputError
@@ -137,7 +137,7 @@ class Reference:
         sizes = [len(each.masses) for each in self._cells]
         if len(sizes) == 1 or math.prod(sizes) <= 4 * self._points:
             return [index.ravel() for index in np.indices(sizes)]
-        points = qmc.Sobol(len(sizes), seed=seed).random(self._points)
+        points = scipy.stats.qmc.Sobol(len(sizes), seed=seed).random(self._points)
         return [(column * size).astype(int) for column, size in zip(points.T, sizes, strict=True)]
 
     def _sample(self) -> Sample:

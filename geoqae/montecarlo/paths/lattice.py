@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 from scipy.special import ndtr, ndtri
 
 from geoqae._validation import Floats
@@ -191,6 +191,6 @@ def _nearest_probabilities(shares: Floats, nodes: Floats) -> Floats:
     system = np.vstack([_MOMENT_WEIGHTS[:, None] * powers, np.eye(len(nodes))])
     nearest = shares.clip(0)
     with contextlib.suppress(RuntimeError):  # nodes that span many decades can defeat the solver
-        solved, _ = nnls(system, system @ shares, maxiter=100 * len(nodes))
+        solved, _ = scipy.optimize.nnls(system, system @ shares, maxiter=100 * len(nodes))
         nearest = solved if solved.sum() > 0 else nearest
     return np.asarray(nearest * total / nearest.sum())
