@@ -1,59 +1,73 @@
 #!/usr/bin/env python3
-"""Sets geoqae up in .venv with all its extras, then runs the demo, the tests or the linters.
+"""Sets geoqae up in .venv with all its extras, and then runs one command.
 
-python dev.py demo
-python dev.py test [pytest arguments]
-python dev.py lint
+python dev.py demo                       the README's first job
+python dev.py test [pytest arguments]    all tests
+python dev.py lint                       ruff and mypy
+python dev.py docs [--update-outputs]    runs the manual's code, and builds its site in build/site
+python dev.py lowest [pytest arguments]  tests with the lowest version of each dependency
 """
 
 import os
+import re
 import subprocess
 import sys
+import tomllib
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 DEMO = (
     "geoqae run examples/two_qubits.qasm --epsilon 1e-3 --seed 3 "
     "--backend pennylane:lightning.qubit --backend cirq:simulator --backend braket:braket_sv"
 )
+PYTEST = "pytest -q -n auto --maxprocesses 4 --dist worksteal"
 COMMANDS = {
     "demo": [DEMO],
-    "test": ["pytest -q -n auto --maxprocesses 4 --dist worksteal"],
+    "test": [PYTEST],
     "lint": ["ruff check .", "ruff format --check .", "mypy"],
+    "docs": [f"{PYTEST} tests/test_docs.py"],
+    "lowest": [f"{PYTEST} -W ignore --ignore tests/test_docs.py"],
 }
+TEST_TOOLS = ("hypothesis", "pennylane-ionq", "pytest", "threadpoolctl")
 
 
-def run_module(*arguments):
-    if status := subprocess.call([PYTHON, "-m", *arguments], cwd=ROOT):
+def lowest_versions():
+    """Each dependency at its lower bound, and the tools that the tests need."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    groups = [project["dependencies"], *project["optional-dependencies"].values()]
+    bounds = re.findall(r"(\S+)>=([\d.]+)", " ".join(each for group in groups for each in group))
+    pinned = (ROOT / "requirements-dev.txt").read_text().splitlines()
+    tools = [line for line in pinned if line.startswith(TEST_TOOLS)]
+    return [*(f"{name}=={version}" for name, version in bounds), *tools]
+
+
+def run(python, *arguments):
+    if status := subprocess.call([python, "-m", *arguments], cwd=ROOT):
         sys.exit(status)
 
 
-def set_up():
-    wanted = b"".join(
-        (ROOT / name).read_bytes() for name in ("pyproject.toml", "requirements-dev.txt")
-    )
-    stamp = ENVIRONMENT / "installed-from"
+def set_up(lowest=False):
+    """Installs unless that is done already, and returns the environment's Python."""
+    folder = ROOT / ("build/lowest" if lowest else ".venv")
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    files = ("pyproject.toml", "requirements-dev.txt")
+    wanted = b"".join((ROOT / name).read_bytes() for name in files)
+    stamp = folder / "installed-from"
     if not stamp.exists() or stamp.read_bytes() != wanted:
-        print("Installing into .venv, which takes a few minutes the first time.", file=sys.stderr)
-        venv.create(ENVIRONMENT, with_pip=True)
-        run_module(
-            "pip",
-            "install",
-            "--quiet",
-            "-e",
-            ".[all]",
-            "-r",
-            "requirements-dev.txt",
-        )
+        print(f"Installing into {folder.name}, which takes a few minutes once.", file=sys.stderr)
+        venv.create(folder, with_pip=True)
+        versions = lowest_versions() if lowest else ["-r", "requirements-dev.txt"]
+        run(python, "pip", "install", "--quiet", "-e", ".[all]", *versions)
         stamp.write_bytes(wanted)
+    return python
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in COMMANDS:
         sys.exit(__doc__)
-    set_up()
+    python = set_up(lowest=sys.argv[1] == "lowest")
     for command in COMMANDS[sys.argv[1]]:
-        run_module(*command.split(), *sys.argv[2:])
+        run(python, *command.split(), *sys.argv[2:])
+    if sys.argv[1] == "docs":
+        print(f"The site starts at {ROOT / 'build' / 'site' / 'index.html'}")

@@ -76,7 +76,9 @@ def test_one_budget_and_one_folder_hold_the_whole_search(tmp_path):
     till = Till()
 
     def search(**keywords):
-        return gq.quantile(NORMAL, 0.95, tolerance=0.5, backends=till, out="var", **keywords)
+        return gq.quantile(
+            NORMAL, 0.95, tolerance=0.5, backends=till, aim="queries", out="var", **keywords
+        )
 
     with pytest.raises(gq.InputError, match="set a limit with max_cost"):
         search()
