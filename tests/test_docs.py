@@ -1,42 +1,62 @@
-"""The manual's code runs, and the examples give their known answers."""
+"""The manual is current, its site builds, and the examples give their known answers."""
 
 import doctest
 import importlib
 import re
 import runpy
-import shlex
 import shutil
 import signal
+import subprocess
+import sys
 
+import nbclient
+import nbformat
 import pytest
+from matplotlib import pyplot
 
 import geoqae as gq
-from geoqae.cli import app, execute
+from geoqae.cli import app
+from manual import BLOCK, pictures_drawn, with_fresh_outputs
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = sorted((ROOT / "geoqae").rglob("*.py"))
 
 
-def blocks(page):
-    return re.findall(
-        r"^```(python|sh|console)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
-    )
-
-
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
-def test_the_manuals_code(page, capsys):
-    shutil.copytree(ROOT / "examples", "examples")
-    for language, code in blocks(page):
-        if language == "python":
-            exec(code, {})
-        for line in re.findall(r"^(?:\$ )?geoqae (.*)", code.replace("\\\n", ""), re.MULTILINE):
-            capsys.readouterr()
-            assert execute(shlex.split(line)) == 0, line
-        if language == "console":
-            assert capsys.readouterr().out == code.split("\\\n")[-1].partition("\n")[2]
+def test_the_manual_shows_what_its_code_prints(page, request):
+    if page.parent.name != "guide":  # the guide must work without the repository
+        shutil.copytree(ROOT / "examples", "examples")
+    shown = page.read_text()
+    updating = request.config.getoption("--update-outputs")
+    fresh = with_fresh_outputs(shown, exactly=updating)
+    pyplot.close("all")
+    if updating:
+        page.write_text(fresh)
+        for name in pictures_drawn(shown):
+            shutil.copy(name, ROOT / "docs" / "images")
+    else:
+        assert fresh == shown, "Its outputs are stale: run python dev.py docs --update-outputs."
+
+
+def test_the_site_builds_with_no_broken_link():
+    site = ROOT / "build" / "site"
+    shutil.rmtree(site, ignore_errors=True)
+    command = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", ROOT / "docs", site]
+    built = subprocess.run(command, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    reference = (site / "api.html").read_text()
+    assert [name for name in gq.__all__ if f'geoqae.{name}"' not in reference] == []
+
+
+def test_the_notebook_runs_as_it_is():
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=".")
+    shown = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    kinds = {kind for output in shown for kind in output.get("data", ())}
+    assert {"text/html", "image/png"} <= kinds
 
 
 @pytest.mark.parametrize(
@@ -59,10 +79,13 @@ def test_docstring_examples(path):
     assert failed == 0 < tried
 
 
-def test_links_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+def test_the_readmes_links_lead_somewhere():
+    """The site's build checks those of the other pages."""
+    for target, heading in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", PAGES[0].read_text()):
+        assert (ROOT / target).exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", (ROOT / target).read_text(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
 
 
 def test_the_reference_has_every_public_name_and_command():

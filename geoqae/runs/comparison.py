@@ -52,7 +52,7 @@ def compare(
 
     Args:
         problem: The circuit and its good outcomes.
-        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        backends: Backend strings, backend objects, or a framework's own devices and samplers.
         shots: The shots at each depth.
         max_depth: The deepest Grover depth.
         confidence: The level of the intervals.

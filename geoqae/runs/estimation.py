@@ -44,7 +44,7 @@ def plan(
     Args:
         problem: What will run, or an integral from `encode`. Without one, devices are judged on
             a two-qubit stand-in.
-        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        backends: Backend strings, backend objects, or a framework's own devices and samplers.
         epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
             amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
@@ -108,7 +108,7 @@ def estimate(
     Args:
         problem: The circuit and its good outcomes, or an integral from `encode`. An integral's
             tolerance is the target, unless `epsilon`, `relative` or a schedule replaces it.
-        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        backends: Backend strings, backend objects, or a framework's own devices and samplers.
         epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
             amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
@@ -184,7 +184,7 @@ def submit(
     Args:
         problem: The circuit and its good outcomes, or an integral from `encode`. An integral's
             tolerance is the target, unless `epsilon`, `relative` or a schedule replaces it.
-        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        backends: Backend strings, backend objects, or a framework's own devices and samplers.
         epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
             amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
@@ -251,7 +251,7 @@ def estimate_many(
 
     Args:
         problems: The circuits and their good outcomes. The goal applies to each.
-        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        backends: Backend strings, backend objects, or a framework's own devices and samplers.
         epsilon: The error of the amplitude at `confidence`, on average over any tenth of the
             amplitudes. With no budget or schedule, 0.01.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.

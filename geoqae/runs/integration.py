@@ -134,7 +134,7 @@ def integrate(
             0.001, unless `epsilon`, a budget or a schedule is given instead.
         limits: The grid's range, (low, high) or one pair for each distribution. What lies
             outside still belongs to the integral, and counts as the tails' error.
-        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        backends: Backend strings, backend objects, or a framework's own devices and samplers.
         epsilon: The error of the circuit's amplitude, in place of `tolerance`.
         confidence: The level of the error and of the intervals, from 0.5 to 0.999.
         queries: A budget in queries, in which the least error is sought. Beside `epsilon`,

@@ -103,7 +103,7 @@ def ziv_zakai_curve(
     trials: int = 20_000,
     seed: int = 0,
 ) -> Floats:
-    """A lower bound on P(|error of the amplitude| ≥ h) for any estimator, at each h of `errors`.
+    """A lower bound on P(the amplitude's error ≥ h) for any estimator, at each h of `errors`.
 
     This is the Ziv–Zakai bound (Sec. VIII), with its valleys filled from the larger of `errors`.
     The least error of telling a from a + 2h is averaged over `trials` simulated runs (App. B.3).

@@ -40,7 +40,7 @@ class Speed:
 
 
 class SimulatedState(ABC):
-    """A framework's own state, which starts in |0...0⟩ and is carried from rung to rung."""
+    """A framework's own state, which starts as all zeros and is carried from rung to rung."""
 
     @abstractmethod
     def apply(self, operations: Sequence[Any], repeats: int) -> None:

@@ -66,7 +66,7 @@ def quantile(
         f: X as a function of the distribution's variables. One variable needs none.
         tolerance: The error of both answers, in the units of X. By default, a fiftieth of its
             standard deviation.
-        backends: Backend strings, `Backend`s, or the frameworks' own devices and samplers.
+        backends: Backend strings, backend objects, or a framework's own devices and samplers.
         confidence: The level at which both intervals hold together, over the whole search.
         max_depth: The deepest Grover depth.
         aim: "queries", "dollars" or "time", as for `estimate`.
