@@ -132,7 +132,7 @@ def picture():
         lines[name].append((size, np.quantile(np.abs(np.array(values) - truth), 0.95)))
 
     for tolerance in np.geomspace(0.3, 0.003, 5):
-        encoded = gq.encode(*gq.finance.asian(*MARKET, 12), tolerance=tolerance)
+        encoded = gq.encode(*gq.finance.asian(*MARKET, 12), tolerance=tolerance, qubits=4)
         runs = [gq.estimate(encoded, seed=seed) for seed in SEEDS]
         add("geoqae, on the model backend", runs[0].queries, [run.value for run in runs])
     for size in 4 ** np.arange(4, 8):
@@ -146,7 +146,7 @@ def picture():
         slope = np.polyfit(*np.log(points).T, 1)[0]
         print(f"{name}: slope {slope:.2f}, {np.round(points, 4).tolist()}")
     ax.set(xlabel="queries, or paths", ylabel="error at 95%", title="An Asian call on 12 dates")
-    ax.legend()
+    ax.legend(loc="lower left")
     figure.savefig(ROOT / "docs" / "images" / "integration.png", dpi=100)
 
 

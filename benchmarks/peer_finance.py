@@ -1,6 +1,6 @@
 """A European call against qiskit-finance: the iterate's two-qubit gates, and the circuit's bias.
 
-Needs `pip install qiskit-finance`. The contract and the peer's settings are those of its tutorial.
+Needs `pip install qiskit-finance`.
 Both iterates are compiled for all-to-all CNOTs, without spare qubits beyond the circuit's own.
 """
 
