@@ -13,3 +13,5 @@ default_role = "literal"  # the docstrings put code in single backticks
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say what each argument takes, in fewer words
 napoleon_use_ivar = True
+html_static_path = ["_static"]
+html_css_files = ["output.css"]

@@ -48,7 +48,8 @@ def test_the_site_builds_with_no_broken_link():
     built = subprocess.run(command, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
     reference = (site / "api.html").read_text()
-    assert [name for name in gq.__all__ if f'geoqae.{name}"' not in reference] == []
+    described = re.findall(r'id="(?:module-)?geoqae\.(?:errors\.)?(\w+)"', reference)
+    assert set(gq.__all__) <= set(described)
 
 
 def test_the_notebook_runs_as_it_is():
