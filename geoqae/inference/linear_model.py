@@ -85,11 +85,13 @@ def linear_model(
     eta: float,
     readout: float,
     scenarios: Floats | None = None,
+    instances: float = 1,
 ) -> LinearModel:
     """The model about a device's expected `eta` and `readout`.
 
     Args:
         scenarios: The weight of each scenario of gate noise. By default, the first has all.
+        instances: The twirled circuits at each depth, whose own errors average out.
     """
     calls = 2.0 * np.asarray(depths, dtype=float) + 1
     angles = np.multiply.outer(np.asarray(thetas, dtype=float), calls)
@@ -106,6 +108,7 @@ def linear_model(
         sizes = SCENARIOS[0] if scenarios is None else np.sqrt(scenarios @ SCENARIOS**2)
         row = np.array(Noise(eta, readout=readout).row(floor))
         own, variances = _discrepancy(calls, np.asarray(thetas, dtype=float), to_rate(eta), row)
+        variances[..., -1] /= instances
         stacked = np.concatenate([stacked, sizes[gate_noise.SCALE] * own], axis=-1)
         scatter = variances @ sizes[[gate_noise.SCALE, gate_noise.DRIFT, gate_noise.JITTER]] ** 2
     slopes = seen * calls * np.sin(2 * angles)

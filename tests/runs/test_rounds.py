@@ -12,7 +12,9 @@ import pytest
 from scipy import stats
 
 import geoqae as gq
+from geoqae.backends.capabilities import expected_noise
 from geoqae.cli import execute
+from geoqae.inference.linear_model import linear_model
 from services.braket import IONQ
 from support import EXAMPLE, ROOT, coin, example, holds
 
@@ -203,3 +205,16 @@ def test_the_report_shows_the_interval_closing(capsys):
     assert widths == sorted(widths, reverse=True) and widths[-1] < 5e-5
     page = Path("run/report.html").read_text()
     assert "after each round" in page and "queries so far" in page
+
+
+def test_a_round_on_a_twirled_device_counts_on_its_instances():
+    """Their own errors average out. Taken as one error, they make a round buy far too much."""
+    device = gq.backend("braket:rigetti-style")
+    noise = expected_noise(device.capabilities(example()))
+    few, many = (
+        linear_model([2, 5, 9], [0.6], noise, 0.5, 0.02, 0.0, np.eye(5)[4], instances).information(
+            1e9
+        )
+        for instances in (1, 16)
+    )
+    assert many > 2 * few

@@ -32,6 +32,7 @@ from geoqae.planning.jobs import (
     charged_for,
     cost_of,
     dollars_of,
+    instances,
     legal_shots,
     shots_within_minimum,
 )
@@ -47,6 +48,7 @@ _DEEPEST_TIMES_ERROR = 0.5  # a deeper fringe would turn more than once within t
 _FAR = 12  # in standard errors: a confused pair counts as no farther apart than this
 _TOLD_APART = 40  # an exponent past which a pair counts no more, well short of underflow
 _LOTS = 12
+_SHOTS_OF_A_RUNG = 256  # about where an instance's own error begins to outweigh its shots'
 _MOST_LOTS = 60
 _MOST_GROWTH = 0.6  # of the information so far, in one lot
 _NEW_CIRCUIT = 0.93  # a new depth must beat one in use by this factor, to keep circuits few
@@ -108,7 +110,14 @@ class _DeviceOffers:
         likely = fit.posterior.quantiles((np.arange(_NOISE_ANGLES) + 0.5) / _NOISE_ANGLES)
         all_depths = np.concatenate([self.depths, taken_depths])
         self._model = linear_model(
-            all_depths, likely * QUARTER_TURN, noise, floor, eta, device.readout, scenarios
+            all_depths,
+            likely * QUARTER_TURN,
+            noise,
+            floor,
+            eta,
+            device.readout,
+            scenarios,
+            instances(device, _SHOTS_OF_A_RUNG),
         )
         own = slice(len(self.depths))
         slopes = self._model.slopes[:, own]
