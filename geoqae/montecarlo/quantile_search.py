@@ -127,12 +127,10 @@ class QuantileSearch:
         return below, above
 
     def _undecided(self) -> list[Probe]:
+        """The probes within the interval, at thresholds that no repeat has decided since."""
         low, high = self.interval
-        return [
-            probe
-            for probe in self.probes
-            if probe.interval[0] <= self.tail < probe.interval[1] and low <= probe.threshold < high
-        ]
+        decided = {probe.threshold for probe in self._bounds() if probe}
+        return [p for p in self.probes if low <= p.threshold < high and p.threshold not in decided]
 
     def _error(self) -> float:
         below, above = self._bounds()

@@ -7,6 +7,9 @@ from qiskit import QuantumCircuit
 from scipy import stats
 
 import geoqae as gq
+from geoqae.montecarlo.approximation import Law
+from geoqae.montecarlo.integrand import Sample
+from geoqae.montecarlo.quantile_search import Probe, QuantileSearch
 from known_paths import NORMAL, QUANTILES
 from support import holds
 
@@ -21,6 +24,19 @@ def test_known_quantiles(name):
     assert max(np.ptp(result.interval), np.ptp(result.tail_mean_interval)) < 0.3
     assert result.guaranteed and not result.warnings
     assert sum(1 - step.confidence for _, step in result.steps) <= 0.001 + 1e-12
+
+
+def test_a_threshold_that_a_repeat_decides_is_left_behind():
+    search = QuantileSearch(
+        Law(Sample(np.linspace(0, 1, 1001), np.full(1001, 1 / 1001)), False), 0.5, 0.01
+    )
+    search.probes += [Probe(0.45, 0.1, 0.52, (0.4, 0.6)), Probe(0.6, 0.01, 0.4, (0.39, 0.41))]
+    search.probes.append(Probe(0.45, 0.01, 0.55, (0.54, 0.56)))
+    assert search.next_probe()[0] == pytest.approx(0.525)
+    search.probes.append(Probe(0.525, 0.01, 0.475, (0.47, 0.48)))
+    assert search.next_probe()[0] == pytest.approx(0.4875)
+    found = gq.quantile(stats.lognorm(0.5, scale=100), 0.975, seed=1, tolerance=1.2)
+    assert np.ptp(found.interval) <= 2.4
 
 
 def test_a_tie_is_left_open_and_said():
