@@ -25,6 +25,15 @@ Backends = Annotated[
         help="framework:device[,option=value...]; repeat for more. Default: model.",
     ),
 ]
+SameBackends = Annotated[
+    list[str] | None,
+    Option(
+        "--backend",
+        "-b",
+        metavar="SPEC",
+        help="One of the run's backends, to give it a credential again. Default: as stored.",
+    ),
+]
 Confidence = Annotated[
     float | None, Option(help="The level of the error and of the intervals. Default: 0.95.")
 ]

@@ -65,7 +65,7 @@ def planned(
 
 def resume(
     folder: _Folder,
-    backend: flags.Backends = None,
+    backend: flags.SameBackends = None,
     max_cost: flags.MaxCost = None,
     unconfirmed: Annotated[
         str | None,
@@ -97,7 +97,7 @@ def refine(
     max_cost: Annotated[
         float | None, Option(metavar="DOLLARS", help="The most further dollars to spend.")
     ] = None,
-    backend: flags.Backends = None,
+    backend: flags.SameBackends = None,
     no_wait: flags.NoWait = False,
     scheduler: flags.Scheduler = None,
 ) -> "gq.Estimate":
@@ -120,7 +120,7 @@ def status(folder: _Folder) -> "gq.RunStatus":
     return gq.status(folder)
 
 
-def cancel(folder: _Folder, backend: flags.Backends = None) -> "gq.RunStatus":
+def cancel(folder: _Folder, backend: flags.SameBackends = None) -> "gq.RunStatus":
     """Call off a run's open jobs. What has arrived is kept."""
     return gq.cancel(folder, backend)
 

@@ -41,7 +41,7 @@ class _KeptCode(caching.FunctionCache):  # type: ignore[misc]
         with self._guard_against_spurious_io_errors():
             if (code := self._load_overload(signature, context)) is not None:
                 return code
-        announce_compiling("They are kept for later runs.")
+        announce_compiling("They are kept for later runs of this kind.")
         return None
 
 

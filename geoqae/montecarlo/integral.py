@@ -119,7 +119,11 @@ class Integral(Estimate):
 def as_integral(estimate: Estimate, scaling: Scaling) -> Integral:
     fields = {**vars(estimate), "warnings": (*scaling.warnings, *estimate.warnings)}
     result = Integral(**fields, _scaling=scaling)
-    return replace(result, warnings=(*_sampling_notes(result), *result.warnings))
+    notes = (*_sampling_notes(result), *result.warnings)
+    if result.rivals:
+        values = ", ".join(f"{scaling.value(rival.probability):.6g}" for rival in result.rivals)
+        notes += (f"As values of the integral, those rivals are {values}.",)
+    return replace(result, warnings=notes)
 
 
 def _sampling_notes(result: Integral) -> list[str]:

@@ -143,9 +143,13 @@ def _departures(result: Estimate) -> Table:
     for name, device in result.devices.items():
         finest = ""
         if device.finest_error is not None and isinstance(result, Integral):
-            finest = f"this integral to about ±{device.finest_error * result._scaling.span:.2g}"
+            finest = f"this integral to about ±{device.finest_error * result._scaling.span:.1g}"
         elif device.finest_error is not None:
-            finest = f"this probability to about ±{device.finest_error:.2g}"
-        limit = f" With any number of shots, it can give {finest}." if finest else ""
+            finest = f"this probability to about ±{device.finest_error:.1g}"
+        limit = (
+            f" With any number of shots, these counts suggest that it could give {finest}."
+            if finest
+            else ""
+        )
         rows.append([name, device.departure + limit])
     return Table("Against the depolarizing curve", [], rows)

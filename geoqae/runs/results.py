@@ -88,12 +88,15 @@ def resume_command(ledger: Ledger) -> str:
 def _job_notes(ledger: Ledger) -> list[str]:
     groups: dict[tuple[str, str], list[Entry]] = {}
     for entry in ledger.in_state("waiting", "sending", "flying", "moved", "abandoned"):
-        groups.setdefault((entry.batch.device, entry.state), []).append(entry)
+        # A local job that was cut off is simply run again.
+        at_stake = ledger.manifest.capabilities[entry.batch.device].at_stake
+        shown = "waiting" if entry.state == "sending" and not at_stake else entry.state
+        groups.setdefault((entry.batch.device, shown), []).append(entry)
     notes = []
     for (device, state), entries in groups.items():
         reason = next((f" ({entry.reason})" for entry in entries if entry.reason), "")
         jobs = plural(len(entries), "job")
-        if state == "sending" and ledger.manifest.capabilities[device].at_stake:
+        if state == "sending":
             names = ", ".join(ledger.job(entry).id for entry in entries[:5])
             notes.append(
                 f"{device}: {jobs} may or may not have been accepted{reason}: {names}. If resuming "

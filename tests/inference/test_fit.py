@@ -216,3 +216,12 @@ def test_healthy_devices_are_not_blamed_for_being_many():
     result = gq.fit(sum(rest, first), eta=0.01, level=0.05)
     assert [name for name, each in result.devices.items() if each.verdict == "rejected"] == ["d3"]
     assert sum(each.p_value < 0.05 for each in result.devices.values()) > 1
+
+
+def test_a_mistyped_count_gets_no_reassurance_and_a_missed_truth_is_said():
+    depths, shots = [0, 1, 2, 4, 8], [200] * 5
+    mistyped = " ".join(gq.fit(gq.Counts(depths, shots, [41, 187, 8, 143, 180])).warnings)
+    assert "check each row" in mistyped and "as is usual" not in mistyped
+    right = gq.Counts(depths, shots, [41, 187, 108, 143, 180])
+    assert "outside the interval" in " ".join(gq.fit(right, exact=0.22).warnings)
+    assert "outside the interval" not in " ".join(gq.fit(right, exact=0.2).warnings)

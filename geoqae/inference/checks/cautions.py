@@ -7,6 +7,7 @@ from geoqae.inference.estimate import Estimate
 
 _RIVALS_NAMED = 4
 _DEVICES_NAMED = 10
+_ROUNDING = 1e-12
 _CLEAR_BIAS = 3  # in standard errors
 
 
@@ -14,7 +15,7 @@ def cautions(
     result: Estimate, curve: ModelCheck, model: ModelCheck, determined: bool
 ) -> Iterator[str]:
     """`curve` is the check of the depolarizing model, and `model` that behind the interval."""
-    yield from _about_the_model(curve, model)
+    yield from _about_the_model(curve, model, result.guaranteed)
     if doubt := model.doubt or curve.doubt:
         yield f"The counts cannot confirm the model: {doubt}."
     if doubt == NO_SIGNAL and not determined:
@@ -30,8 +31,15 @@ def cautions(
             f"{rival.amplitude:.6g} ({rival.weight:.0%})" for rival in result.rivals[:_RIVALS_NAMED]
         )
         yield (
-            f"The counts leave rival amplitudes alive: {listed}. More shots at shallower depths "
-            "would settle it."
+            f"The counts leave rival amplitudes alive, with these shares of the likelihood: "
+            f"{listed}. More shots at shallower depths would settle it: refine the run, or run it "
+            "with rounds=3."
+        )
+    low, high = result.probability_interval
+    if result.exact is not None and not low - _ROUNDING <= result.exact <= high + _ROUNDING:
+        yield (
+            f"The exact probability lies outside the interval. Chance does that in "
+            f"{100 * (1 - result.confidence):g}% of runs, and a coherent error more often."
         )
     if not model.fit.proven:
         yield "Too many peaks are nearly equal to search them all: the interval spans them."
@@ -44,7 +52,7 @@ def cautions(
             )
 
 
-def _about_the_model(curve: ModelCheck, model: ModelCheck) -> Iterator[str]:
+def _about_the_model(curve: ModelCheck, model: ModelCheck, guaranteed: bool) -> Iterator[str]:
     if model.rejected:
         subject = "The depolarizing model"
         if model is not curve:
@@ -53,6 +61,11 @@ def _about_the_model(curve: ModelCheck, model: ModelCheck) -> Iterator[str]:
         yield (
             f"{subject} is rejected (p = {model.p_value:.2g}): the interval is widened by the "
             f"misfit, and is not guaranteed.{chance}"
+        )
+    elif curve.rejected and not guaranteed:
+        yield (
+            f"The depolarizing model is rejected (p = {curve.p_value:.2g}), and the interval is "
+            "not guaranteed. If these counts were typed or copied, check each row."
         )
     elif curve.rejected:
         yield (

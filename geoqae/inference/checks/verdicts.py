@@ -30,7 +30,7 @@ DEFAULT_LEVEL = 0.01
 # A simulator that is known to be exact can only be rejected by chance, or by a fault of ours.
 EXACT_LEVEL = 1e-4
 SHALLOW_DEPTH = 3
-NO_SIGNAL = "the counts show no signal above the floor"
+NO_SIGNAL = "there is no signal above the floor that chance could not explain"
 # Likelihood ratios follow the chi-square law only from about this many shots a rung.
 _MANY_SHOTS = 20
 _NAMES_A_CAUSE = 0.05  # a test with a larger p-value than this is not named as the cause
