@@ -146,7 +146,7 @@ def picture():
         slope = np.polyfit(*np.log(points).T, 1)[0]
         print(f"{name}: slope {slope:.2f}, {np.round(points, 4).tolist()}")
     ax.set(xlabel="queries, or paths", ylabel="error at 95%", title="An Asian call on 12 dates")
-    ax.legend(loc="lower left")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     figure.savefig(ROOT / "docs" / "images" / "integration.png", dpi=100)
 
 
