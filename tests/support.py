@@ -1,9 +1,11 @@
 """Problems and closed forms that several tests use. None of it calls geoqae's own formulas."""
 
 import math
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import pytest
 from qiskit import QuantumCircuit
 
 import geoqae as gq
@@ -47,3 +49,9 @@ def near(result, probability):
     """Within three half-widths of the interval, which a true 95% interval all but never misses."""
     low, high = result.probability_interval
     return abs(result.probability - probability) <= 1.5 * (high - low)
+
+
+needs_coherent_shift = pytest.mark.skipif(
+    metadata.version("qiskit").startswith("2.2."),
+    reason="this Qiskit picks one-qubit gates that cancel Willow's error without twirling",
+)

@@ -161,6 +161,11 @@ def _refusal(error: Exception, code: int | None) -> NotAcceptedError:
 
 
 def _configuration(processor: Any, name: str, run: str, snapshot: str) -> Any:
+    if not hasattr(processor, "get_config"):
+        raise InputError(
+            f"cirq-google {cirq_google.__version__} cannot read a processor's configurations, so "
+            "Google's service needs a newer one: pip install 'cirq-google>=1.7' 'cirq-ionq>=1.7'."
+        )
     if run and snapshot:
         raise InputError("Give the option run or snapshot, but not both.")
     revision = cirq_google.Snapshot(snapshot) if snapshot else cirq_google.Run(run) if run else None

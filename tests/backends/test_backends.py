@@ -11,7 +11,6 @@ import cirq_google
 import numpy as np
 import pennylane as qp
 import pytest
-import qiskit
 from braket.default_simulator import StateVectorSimulation
 from braket.devices import LocalSimulator
 from qiskit import QuantumCircuit
@@ -22,7 +21,7 @@ from scipy.optimize import least_squares
 import geoqae as gq
 from geoqae_braket import writing
 from geoqae_braket.profiles import PROFILES
-from support import SIMULATORS, amplified, chances, coin, example, near
+from support import SIMULATORS, amplified, chances, coin, example, near, needs_coherent_shift
 
 EMULATORS = ["braket:ionq-style", "braket:rigetti-style", "cirq:willow_pink", "cirq:weber"]
 NOISY = ["cirq:density_matrix", "pennylane:default.mixed", "braket:braket_dm"]
@@ -254,10 +253,7 @@ def test_the_vendors_own_sampling_agrees(spec):
     assert abs(exact - amplified(0.31, 2)) > 0.002
 
 
-@pytest.mark.skipif(
-    qiskit.__version__.startswith("2.2."),
-    reason="its one-qubit gates happen to cancel the error without twirling",
-)
+@needs_coherent_shift
 def test_twirling_removes_the_shift_of_coherent_errors():
     depths, theta = [0, 1, 2, 4, 7, 11, 16], math.asin(math.sqrt(0.31))
 

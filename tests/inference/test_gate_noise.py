@@ -10,7 +10,7 @@ import geoqae as gq
 from geoqae.inference.fitting import FitSettings, fit_noises, joint_fit
 from geoqae.inference.noise import Noise
 from noise_testbed import FAMILIES, make_case
-from support import coin, draw, example, holds
+from support import coin, draw, example, holds, needs_coherent_shift
 
 SEEDS = range(2000, 2010)  # neither tuned on nor reported
 
@@ -187,6 +187,7 @@ def test_a_calibrated_readout_loss_is_a_prior():
     assert result.devices["cirq:willow_pink"].readout < 0.05
 
 
+@needs_coherent_shift
 def test_the_exact_probability_shows_a_coherent_shift_that_no_test_can():
     result = gq.compare(example(), "cirq:willow_pink,twirl=false", max_depth=12, seed=1)
     (device,) = result.devices.values()

@@ -14,6 +14,7 @@ LADDER = gq.Schedule([0, 1, 2, 4], [100] * 4)
 
 @pytest.fixture
 def service(monkeypatch, quick_retries):
+    pytest.importorskip("cirq_google", minversion="1.7")
     with GoogleService() as service:
         monkeypatch.setattr(cirq_google, "get_engine", service.engine)
         yield service
@@ -29,6 +30,14 @@ def test_the_default_configuration_gives_the_calibration_and_one_job_holds_all(s
     assert near(result, 0.31) and result.counts.shots.sum() == 400
     assert (len(service.jobs), service.selectors) == (1, {("current", "all")})
     assert 0 < next(iter(result.run.calibrated_eta.values())) < 0.05
+
+
+def test_a_client_without_configurations_is_told_to_upgrade(monkeypatch):
+    monkeypatch.delattr(cirq_google.EngineProcessor, "get_config", raising=False)
+    with GoogleService() as service:
+        monkeypatch.setattr(cirq_google, "get_engine", service.engine)
+        with pytest.raises(gq.InputError, match=r"cirq-google>=1\.7"):
+            gq.backend(CHIP)
 
 
 def test_a_named_configuration_gives_the_qubits(service):

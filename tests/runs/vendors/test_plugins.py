@@ -13,6 +13,7 @@ LADDER = gq.Schedule([0, 1, 2], [200] * 3)
 
 
 def test_brakets_plugin_runs_and_takes_its_options():
+    pytest.importorskip("braket.pennylane_plugin")  # it needs a newer PennyLane than our lowest
     assert gq.check_backend("pennylane:braket.local.qubit,backend=braket_sv") is None
     with pytest.raises(gq.InputError, match="cannot make it"):
         gq.plan(example(), "pennylane:braket.local.qubit,backend=nothing")
