@@ -103,5 +103,5 @@ class _QsimState(SimulatedState):
 def _circuits(operations: Sequence[Any], repeats: int) -> Iterable[Any]:
     """The operations, `repeats` times over, in circuits of a bounded length."""
     once = cirq.Circuit(operations)
-    per_run = max(_OPERATIONS_PER_RUN // max(len(operations), 1), 1)
-    return (once * min(per_run, repeats - done) for done in range(0, repeats, per_run))
+    runs = SimulatedState.repeats_per_run(operations, repeats, _OPERATIONS_PER_RUN)
+    return (once * times for times in runs)

@@ -64,10 +64,9 @@ class _State(SimulatedState):
         self._state: Any = None
 
     def apply(self, operations: Sequence[Any], repeats: int) -> None:
-        per_tape = max(_TAPE_LENGTH // max(len(operations), 1), 1)
-        for done in range(0, repeats, per_tape):
+        for times in self.repeats_per_run(operations, repeats, _TAPE_LENGTH):
             with qp.QueuingManager.stop_recording():
-                body = list(operations) * min(per_tape, repeats - done)
+                body = list(operations) * times
                 tape = qp.tape.QuantumScript([*self._loading(), *body], [qp.state()])
                 self._state = self._device.execute(tape)
 

@@ -68,11 +68,10 @@ class _AerState(_State):
         self._simulator = AerSimulator(method="statevector", fusion_enable=False)
 
     def apply(self, operations: Sequence[Any], repeats: int) -> None:
-        per_run = max(_OPERATIONS_PER_RUN // max(len(operations), 1), 1)
-        for done in range(0, repeats, per_run):
+        for times in self.repeats_per_run(operations, repeats, _OPERATIONS_PER_RUN):
             program = QuantumCircuit(self._state.num_qubits)
             program.set_statevector(self._state / np.linalg.norm(self._state.data))
-            for operation in list(operations) * min(per_run, repeats - done):
+            for operation in list(operations) * times:
                 program.append(*operation, copy=False)
             program.save_statevector()
             self._state = self._simulator.run(program).result().get_statevector()

@@ -50,6 +50,12 @@ class SimulatedState(ABC):
     def probabilities(self) -> Floats:
         """The distribution of all qubits, the first one leading."""
 
+    @staticmethod
+    def repeats_per_run(operations: Sequence[Any], repeats: int, longest: int) -> Iterable[int]:
+        """Splits `repeats` into runs of at most `longest` operations, or else of one repeat."""
+        most = max(longest // max(len(operations), 1), 1)
+        return (min(most, repeats - done) for done in range(0, repeats, most))
+
 
 class SimulatorEngine(ABC):
     """A framework's simulator, for `SimulatorBackend`. Operations are the framework's own objects.
