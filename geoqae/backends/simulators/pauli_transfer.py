@@ -13,6 +13,7 @@ import numpy as np
 from geoqae._validation import Floats, Matrix
 from geoqae.circuits.circuit import I2, X, Y, Z
 from geoqae.circuits.fusion import Group, grouped
+from geoqae.circuits.simulation import superoperator
 
 _ZERO_STATE = np.array([1.0, 0.0, 0.0, 1.0])  # the expectations of I, X, Y and Z in |0⟩
 _READINGS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2  # from those to P(0) and P(1)
@@ -40,8 +41,7 @@ def transfer_matrix(kraus: Sequence[Matrix]) -> Floats:
     """Entry (i, j) is tr(Pᵢ·Λ(Pⱼ)) / d, for the channel Λ with these Kraus matrices."""
     side = len(kraus[0])
     strings = _pauli_strings(side)
-    on_entries = sum(each[:, None, :, None] * each.conj()[:, None] for each in kraus)
-    on_strings = strings.conj() @ np.reshape(on_entries, (side**2, -1)) @ strings.T
+    on_strings = strings.conj() @ superoperator(kraus) @ strings.T
     return np.asarray(on_strings.real / side)
 
 
