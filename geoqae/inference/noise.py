@@ -16,6 +16,7 @@ NoiseModel = Literal["gates", "depolarizing"]
 MAX_ETA = 0.999
 # A device that loses more than half its contrast before any iterate is not merely misreading.
 MAX_READOUT = 0.5
+MAX_INSTANCES = 16  # of a twirled rung: what is left of their own errors is then a quarter
 
 
 @dataclass(frozen=True)

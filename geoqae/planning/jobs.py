@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from geoqae.backends.capabilities import Capabilities
+from geoqae.inference.noise import MAX_INSTANCES
 from geoqae.planning.goal import Aim
 
-MAX_INSTANCES = 16  # of a twirled rung: what is left of their own errors is then a quarter
 # A thousandth of a cent a query keeps free devices from being given endless work.
 DOLLARS_PER_FREE_QUERY = 1e-5
 # Extra instances may add this share to the price of a rung's shots.

@@ -9,11 +9,10 @@ from geoqae._validation import Floats
 from geoqae.inference.joint_fit import JointFit, normal_quantile
 from geoqae.inference.likelihood import QUARTER_TURN
 from geoqae.inference.linear_model import linear_model
-from geoqae.inference.noise import to_rate
+from geoqae.inference.noise import MAX_INSTANCES, to_rate
 
 # "Endless" shots. With this many at each depth, their error of 1e-4 is below any discrepancy.
 _ENDLESS_SHOTS = 3e7
-_MANY_INSTANCES = 16  # many shots at a twirled depth are spread over as many circuits
 _RICH_DEPTHS = 24  # a ladder that leaves nothing to gain has this many, up to 1/η
 _QUANTILES = np.linspace(0.1, 0.9, 5)  # of the likelihood, as a fringe's slope may vanish at one
 
@@ -54,7 +53,7 @@ def _information(fit: JointFit, index: int, depths: ArrayLike, shots: list[Array
     eta, readout = fit.noises[index]
     scenarios = device.scenarios(fit.estimate, eta)[0] if device.noise.gates else None
     thetas = fit.posterior.quantiles(_QUANTILES) * QUARTER_TURN
-    instances = _MANY_INSTANCES if device.noise.twirled else 1
+    instances = MAX_INSTANCES if device.noise.twirled else 1
     model = linear_model(
         depths, thetas, device.noise, device.floor, eta, readout, scenarios, instances
     )
