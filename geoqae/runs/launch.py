@@ -53,9 +53,9 @@ class RunOptions:
         if self.level is not None:
             real("level", self.level, 0, 1, strict=True)
         if self.seed is not None:
-            whole("seed", self.seed)
+            object.__setattr__(self, "seed", whole("seed", self.seed))
         if self.max_cost is not None:
-            real("max_cost", self.max_cost, 0)
+            object.__setattr__(self, "max_cost", real("max_cost", self.max_cost, 0))
 
     def applied_to(self, noises: Mapping[str, Noise]) -> dict[str, Noise]:
         return with_choices(noises, self.eta, self.readout, self.noise)
@@ -81,7 +81,7 @@ def launch(
     wait: bool = True,
 ) -> Iterator[list[Ledger]]:
     """Runs the tasks, and yields their ledgers while their folders are still locked."""
-    seed = None if options.seed is None else whole("seed", options.seed)
+    seed = options.seed
     out = None if options.out is None else Path(options.out)
 
     def folder_of(index: int) -> Path | None:
@@ -155,7 +155,7 @@ def drive(
 
     Without `max_cost`, the limit is what was agreed before.
     """
-    max_cost = None if options.max_cost is None else real("max_cost", options.max_cost, 0)
+    max_cost = options.max_cost
     for ledger in ledgers:
         if ledger.open_jobs or ledger.may_go_on or ledger.stopped == "budget":
             _recheck(ledger, backends)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, cast
 
 from geoqae._text import brief
-from geoqae._validation import whole
 from geoqae.backends.configured import ConfiguredBackend
 from geoqae.errors import InputError, RunError
 from geoqae.montecarlo.encoded_integral import EncodedIntegral
@@ -96,7 +95,7 @@ class Steps:
 
 def _claimed(folder: Path | None, request: dict[str, Any], seed: int | None) -> int:
     """Writes the request into a free folder, or checks the stored one. Returns the seed."""
-    chosen = secrets.randbelow(2**32) if seed is None else whole("seed", seed)
+    chosen = secrets.randbelow(2**32) if seed is None else seed
     if folder is None:
         return chosen
     path = folder / manifest.SEARCH_FILE_NAME
