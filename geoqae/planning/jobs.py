@@ -11,6 +11,7 @@ from geoqae.planning.goal import Aim
 
 # A thousandth of a cent a query keeps free devices from being given endless work.
 DOLLARS_PER_FREE_QUERY = 1e-5
+DOLLAR_ROUNDING = 1e-6  # a sum of prices that passes a limit by less is within it
 # Extra instances may add this share to the price of a rung's shots.
 _FEE_SHARE = 0.25
 Fleet = Mapping[str, Capabilities]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from geoqae._text import plural, printable
 from geoqae._validation import real
 from geoqae.errors import InputError
-from geoqae.planning.jobs import Batch, Fleet, charged_for, local_seconds
+from geoqae.planning.jobs import DOLLAR_ROUNDING, Batch, Fleet, charged_for, local_seconds
 from geoqae.planning.plan import Plan
 from geoqae.planning.planner import make_plan, reachable
 
@@ -72,7 +72,7 @@ def checked_limit(max_cost: float, paid: Fleet) -> float:
 
 
 def _check_within(plans: Sequence[Plan], total: float, max_cost: float) -> None:
-    if total <= max_cost + 1e-6:
+    if total <= max_cost + DOLLAR_ROUNDING:
         return
     instead = ""
     if len(plans) == 1 and all(device.priced for device in plans[0].capabilities.values()):

@@ -13,6 +13,7 @@ from geoqae.errors import InputError, RunError
 from geoqae.montecarlo.encoded_integral import EncodedIntegral
 from geoqae.montecarlo.integral import Integral
 from geoqae.planning.goal import MAX_CONFIDENCE, Goal
+from geoqae.planning.jobs import DOLLAR_ROUNDING
 from geoqae.runs.consent import charged, checked_limit
 from geoqae.runs.fit_arguments import Refit
 from geoqae.runs.launch import RunOptions, default_folder, launch, same_request
@@ -22,7 +23,6 @@ from geoqae.runs.storage.journal import write_whole
 from geoqae.runs.tasks import run_subject, stand_in, task_for
 
 FORMAT_VERSION = 1
-_ROUNDING = 1e-6  # of a sum of dollars
 
 
 class CutShort(Exception):
@@ -78,7 +78,7 @@ class Steps:
                 raise CutShort(
                     f"The search stopped, as its next step cannot be planned: {error}"
                 ) from None
-            if left is not None and price > left + _ROUNDING:
+            if left is not None and price > left + DOLLAR_ROUNDING:
                 raise CutShort(
                     f"The search stopped, as its next step costs ${price:,.2f} and ${left:,.2f} is "
                     f"left. To go on, {again} and a higher max_cost."

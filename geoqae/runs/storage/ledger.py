@@ -21,7 +21,7 @@ from typing import Any, Literal
 from geoqae.backends.protocol import Job
 from geoqae.counts.counts import Counts
 from geoqae.inference.estimate import StopReason
-from geoqae.planning.jobs import Batch
+from geoqae.planning.jobs import DOLLAR_ROUNDING, Batch
 from geoqae.runs.storage.journal import Journal, Record, read_records
 from geoqae.runs.storage.manifest import Manifest
 
@@ -120,7 +120,10 @@ class Ledger:
 
     def affords(self, entry: Entry, dollars: float) -> bool:
         """Whether `dollars` for this job are within the limit, beside what is set aside."""
-        return not dollars or self.spent + self._held - entry.held + dollars <= self.agreed + 1e-6
+        return (
+            not dollars
+            or self.spent + self._held - entry.held + dollars <= self.agreed + DOLLAR_ROUNDING
+        )
 
     def hold(self, entry: Entry, dollars: float) -> None:
         with self.lock:
