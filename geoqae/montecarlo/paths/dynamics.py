@@ -54,6 +54,8 @@ class Dynamics:
         self._discrete = bool(np.isfinite(self.noise.size(_NOISE_CUT)))
         self._step = Integrand(process.step, "step")
         self._lattices: dict[Resolution, Lattice] = {}
+        self._noise_cells: dict[int, NoiseCells] = {}
+        self._path_ends: dict[int, Floats] = {}
         second = next_states(self._step, np.array([process.start]), self._cells(1))[0]
         if not self._discrete:
             self._cut_noise_at_breaks([process.start, *np.quantile(second, [0.4, 0.6])])
@@ -87,16 +89,22 @@ class Dynamics:
     def _gross_error(self, f: Integrand, reference: Sample) -> float:
         """The distance from the mean over random paths, if chance cannot explain it."""
         count = _PATHS if f.vectorised and self._step.vectorised else _PATHS // _COARSER_ONE_BY_ONE
-        noise = self._cells(_BREAK_CELLS)
-        rng = np.random.default_rng(0)
-        states = np.full(count, self.process.start)
-        for _ in range(self.process.steps):
-            draws = rng.choice(noise.values, count, p=noise.masses)
-            states = self._step(np.column_stack([states, draws]))
+        states = self._ends_of_random_paths(count).copy()  # f may write into its argument
         paths = Sample(f(states[:, None]), np.full(count, 1 / count))
         chance = _STANDARD_ERRORS * max(paths.deviation, reference.deviation) / count**0.5
         distance = abs(paths.mean - reference.mean)
         return distance + chance if distance > chance else 0.0
+
+    def _ends_of_random_paths(self, count: int) -> Floats:
+        if count not in self._path_ends:
+            noise = self._cells(_BREAK_CELLS)
+            rng = np.random.default_rng(0)
+            states = np.full(count, self.process.start)
+            for _ in range(self.process.steps):
+                draws = rng.choice(noise.values, count, p=noise.masses)
+                states = self._step(np.column_stack([states, draws]))
+            self._path_ends[count] = states
+        return self._path_ends[count]
 
     def _cut_noise_at_breaks(self, states: list[float]) -> None:
         """Where the step jumps at a value of the noise, that jump gets its exact probability."""
@@ -108,13 +116,17 @@ class Dynamics:
         sections = [partial(along, state) for state in states]
         breaks = find_breaks(sections, self.noise.fine(count, _NOISE_CUT), continuous=True)
         self.noise = self.noise.with_breaks(breaks)
+        self._noise_cells.clear()
 
     def _cells(self, count: int) -> NoiseCells:
-        if self._discrete:
-            nodes, masses = self.noise.cells(_WHOLE_TABLE + count, _NOISE_CUT)
-        else:
-            nodes, masses = self.noise.fine(count, _NOISE_CUT)
-        return NoiseCells(nodes[:, 0], masses / masses.sum(), self._discrete)
+        if count not in self._noise_cells:
+            if self._discrete:
+                nodes, masses = self.noise.cells(_WHOLE_TABLE + count, _NOISE_CUT)
+            else:
+                nodes, masses = self.noise.fine(count, _NOISE_CUT)
+            shares = masses / masses.sum()
+            self._noise_cells[count] = NoiseCells(nodes[:, 0], shares, self._discrete)
+        return self._noise_cells[count]
 
 
 def _beyond_the_cut(sample: Sample) -> float:
