@@ -72,7 +72,7 @@ class Mesh:
     def _with_breaks(self, index: int) -> Axis:
         """An axis, cut where f jumps or kinks whatever the other variables are."""
         axis = self.axes[index]
-        settings = [_spread_out(each, index) for index, each in enumerate(self.axes)]
+        settings = [_spread_out(each, place) for place, each in enumerate(self.axes)]
 
         def along(setting: int, points: Floats) -> Floats:
             nodes = [np.tile(each[setting], (len(points), 1)) for each in settings]

@@ -53,14 +53,12 @@ class Tabulator(Approximator):
         if tolerance is None:
             most = min(most, _QUBITS_WITHOUT_TOLERANCE)
         mesh = Mesh(f, self._factors, self._at_breaks)
-        grid = GridChooser(mesh).choose(_checked(qubits), most, tolerance)
-        if any(axis.has_breaks for axis in mesh.axes) and grid.grid_error > grid_target(
-            tolerance, 0
-        ):
+        qubits = _checked(qubits)
+        grid = GridChooser(mesh).choose(qubits, most, tolerance)
+        falls_short = grid.grid_error > grid_target(tolerance, 0)
+        if falls_short and any(axis.has_breaks for axis in mesh.axes):
             # f may change where the search for breaks saw it constant.
-            even = GridChooser(Mesh(f, self._factors, False)).choose(
-                _checked(qubits), most, tolerance
-            )
+            even = GridChooser(Mesh(f, self._factors, False)).choose(qubits, most, tolerance)
             grid = min(grid, even, key=lambda each: each.grid_error)
         operations: list[Operation] = []
         ends = [0, *itertools.accumulate(size.bit_length() - 1 for size in grid.values.shape)]
