@@ -273,3 +273,13 @@ def test_a_depth_of_ten_million_keeps_its_precision(spec):
     assert gq.backend(spec).hit_probability(coin(0.2), 10**7) == pytest.approx(
         amplified(0.2, 10**7), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("spec", SIMULATORS)
+def test_too_wide_to_fuse(spec):
+    circuit = QuantumCircuit(11)
+    circuit.ry(1.0, 0)
+    for qubit in range(10):
+        circuit.cx(qubit, qubit + 1)
+    found = gq.backend(spec).hit_probability(gq.Problem(circuit, [10]), 2)
+    assert found == pytest.approx(np.sin(2.5) ** 2, abs=1e-9)
