@@ -1,6 +1,6 @@
 """Wide simulators against Qiskit Aer, and against the release.
 
-python benchmarks/simulators.py [aer|widths|memory|emulator|release [FILE.qasm OBJECTIVE]]
+python benchmarks/simulators.py [aer|widths|memory|digital|emulator|release [FILE.qasm OBJECTIVE]]
 """
 
 import resource
@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 from qiskit import QuantumCircuit
+from scipy import stats
 
 import geoqae as gq
 from release import in_release
@@ -121,6 +122,26 @@ def release(file=None, objective=None):
     print(f"{now:.2f} s, {then / now:.1f}x as fast as the release; same counts: {hits == old_hits}")
 
 
+def digital():
+    """A digital call's delta, by the likelihood ratio, on the three frameworks and on the model."""
+    discount, results = np.exp(-0.05), []
+
+    def run(backends):
+        results[:] = [
+            gq.integrate(
+                lambda z: discount * (z > -0.15) * z / 20,
+                stats.norm(),
+                tolerance=1e-5,
+                backends=backends,
+                seed=1,
+            )
+        ]
+
+    on_model, took = seconds(lambda: run("model"), 2), seconds(lambda: run(THREE), 2)
+    error = results[0].value - discount * stats.norm.pdf(0.15) / 20
+    print(f"{took:.1f} s, {took / on_model:.1f}x the model's time; off by {error:.1e}")
+
+
 def on_willow():
     """The time of a six-qubit `compare`, imports and kernels left out, and its hits."""
     gq.compare(gq.Problem(layered(2), [1]), "cirq:willow_pink", max_depth=2, seed=1)
@@ -136,5 +157,5 @@ def emulator():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:2] or ["aer", "widths", "memory", "emulator", "release"]:
+    for name in sys.argv[1:2] or ["aer", "widths", "memory", "digital", "emulator", "release"]:
         globals()[name](*sys.argv[2:])
