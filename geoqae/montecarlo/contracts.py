@@ -19,7 +19,7 @@ from geoqae.montecarlo.distributions import (
 )
 
 Kind = Literal["call", "put"]
-_MOST_GROWTH = 50  # of the price's logarithm; more is surely a percentage given as a fraction
+_MOST_GROWTH = 50  # of the price's logarithm; more is surely a percentage where a fraction belongs
 _MAX_TOTAL_LOSS = 2**15  # in units of the losses' common divisor: the sum's register has 16 qubits
 
 
